@@ -15,15 +15,15 @@ if TYPE_CHECKING:
     from hilbench.bench.load import load_bench
     from hilbench.bench.schema import Bench
     from hilbench.drives.registry import profile_names
+    from hilbench.logs.listing import list_sessions
+    from hilbench.logs.notes import add_note
+    from hilbench.logs.reader import open_session
+    from hilbench.reports.compare import compare_sessions
+    from hilbench.reports.export import export_session
+    from hilbench.reports.report import write_report
     from hilbench.runs.drive_tools import probe, reset_fault
     from hilbench.runs.run import repeat, run
-    from hilbench.sessions.compare import compare_sessions
-    from hilbench.sessions.export import export_session
-    from hilbench.sessions.listing import list_sessions
-    from hilbench.sessions.notes import add_note
-    from hilbench.sessions.reader import open_session
     from hilbench.sessions.record import Session
-    from hilbench.sessions.report import write_report
     from hilbench.studies.analyze import analyze
     from hilbench.studies.bode import bode
     from hilbench.studies.doctor import doctor
@@ -46,12 +46,12 @@ _HOMES = {
     "check_profile": "studies.profile_check",
     "doctor": "studies.doctor",
     "Session": "sessions.record",
-    "open_session": "sessions.reader",
-    "list_sessions": "sessions.listing",
-    "add_note": "sessions.notes",
-    "export_session": "sessions.export",
-    "write_report": "sessions.report",
-    "compare_sessions": "sessions.compare",
+    "open_session": "logs.reader",
+    "list_sessions": "logs.listing",
+    "add_note": "logs.notes",
+    "export_session": "reports.export",
+    "write_report": "reports.report",
+    "compare_sessions": "reports.compare",
     "analyze": "studies.analyze",
     "size": "studies.size",
     "reduce": "studies.reduce",

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from plant.chain import Chain
-from plant.drivetrain import Element, Mass, referred, total_ratio
-from plant.elevation import ElevationAxis
-from plant.fourbar import Linkage
+from plant.machines.drivetrain import Element, Mass, referred, total_ratio
+from plant.machines.elevation import ElevationAxis
+from plant.machines.fourbar import Linkage
 from plant.moves import SEGMENT, Move
-from plant.profile import Profile, analytical_profile
+from plant.profile import AnalyticalProfile, analytical_profile
 
 SAMPLES = 4000
 _FREE_MASS = Chain((1.0,), (), (), (0.0,), (0.0,), (0.0,), 1.0)
@@ -189,7 +189,7 @@ def _own_torque(part: Element | Mass, demand: Demand) -> np.ndarray:
     return part.inertia * demand.acceleration + part.load + dragging
 
 
-def _profile_at(axis: ElevationAxis, states: States) -> Profile:
+def _profile_at(axis: ElevationAxis, states: States) -> AnalyticalProfile:
     """The analytical profile at any states, each as the start of a segment of its own."""
     segments = np.zeros(len(states.position), SEGMENT)
     segments["start"], segments["duration"] = np.arange(len(segments)), 1.0

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from plant.jit import depends_on, inner, kernel
-from plant.layout import Machine, Plant, Record, new_plant
+from plant.machines.record import Machine, Plant, Record, new_plant
+from plant.machines.statics import needed_torque, pose_at
 from plant.moves import Move
-from plant.statics import needed_torque, pose_at
 
 depends_on(Move.__module__)
 
@@ -24,7 +24,7 @@ class Motion(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Profile:
+class AnalyticalProfile:
     """Moments act on the load, in its own coordinate. Only `motor_torque` includes losses."""
 
     time: Array
@@ -49,10 +49,10 @@ class Profile:
         return self.ratio * self.rate
 
 
-def analytical_profile(machine: Machine, move: Move, times: ArrayLike) -> Profile:
+def analytical_profile(machine: Machine, move: Move, times: ArrayLike) -> AnalyticalProfile:
     """`times` lie within the move. At its very end the move is still braking."""
     time = np.ascontiguousarray(times, dtype=float)
-    return Profile(time, *_evaluate(new_plant(machine), move.segments, time))
+    return AnalyticalProfile(time, *_evaluate(new_plant(machine), move.segments, time))
 
 
 @kernel

@@ -9,8 +9,8 @@ from PyQt5.QtCore import QObject, pyqtSignal
 from hilbench.bench.document import BenchDocument, Problem
 from hilbench.bench.schema import Bench
 from hilbench.bench.template import bench_template
+from hilbench.bench.wiring import wiring_of
 from hilbench.errors import InputError
-from hilbench.loop.wiring import wiring_of
 
 _FIRST_LIMIT = {"name": "Tracking error", "metric": "max_error_deg", "max": 0.05}
 

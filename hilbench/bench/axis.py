@@ -9,9 +9,9 @@ from pydantic import Field, model_validator
 from hilbench.bench.motor import MotorRating
 from hilbench.files.schema import BadKey, Table
 from hilbench.units import BAR, DEG, LITRE, MM
-from plant import equilibrator
-from plant.elevation import ElevationAxis
-from plant.linkage import Triangle
+from plant.machines import equilibrator
+from plant.machines.elevation import ElevationAxis
+from plant.machines.triangle import Triangle
 
 MOST_POINTS = 200_000
 Point = Annotated[list[float], Field(min_length=2, max_length=2)]

@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 
 from hilbench.files.schema import BadKey, Table
 from hilbench.units import DEG, MM, REV
-from plant.drivetrain import Element
-from plant.elevation import GRAVITY
+from plant.machines.drivetrain import Element
+from plant.machines.elevation import GRAVITY
 
 _GPA = 1e9
 

@@ -9,7 +9,7 @@ from hilbench.bench.axis import Axis
 from hilbench.bench.coordinate import TRAVELLING, TURNING, Coordinate
 from hilbench.bench.drive import Drive, EmulatedMotor
 from hilbench.bench.faults import Fault
-from hilbench.bench.fourbar import FourBar
+from hilbench.bench.fourbar_table import FourBar
 from hilbench.bench.loop import Loop, Safety, SessionNotes
 from hilbench.bench.motor import MotorRating
 from hilbench.bench.move import Move, Travel
@@ -17,12 +17,12 @@ from hilbench.bench.sizing import Sizing
 from hilbench.bench.train import Train
 from hilbench.errors import InputError
 from hilbench.files.schema import BadKey, Table, within
+from hilbench.judging.limits import Expect, Limit, check_limits
 from hilbench.sessions.channels import LoadKind
-from hilbench.sessions.limits import Expect, Limit, check_limits
 from hilbench.units import DEG
 from plant import moves
 from plant.chain import Chain
-from plant.elevation import ElevationAxis
+from plant.machines.elevation import ElevationAxis
 
 BENCH_FORMAT_VERSION = 1
 MOST_FAULTS = 64

@@ -10,7 +10,7 @@ from hilbench.bench.parts import Part
 from hilbench.files.schema import BadKey, Table, chosen, within
 from hilbench.units import DEG, MM
 from plant.chain import Chain
-from plant.drivetrain import Element, full_scheme, total_ratio
+from plant.machines.drivetrain import Element, full_scheme, total_ratio
 
 MASSES = {"rigid": 1, "two-mass": 2, "three-mass": 3}
 _RATIO_LIMIT = 1e9

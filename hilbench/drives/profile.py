@@ -31,7 +31,7 @@ class SerialDefaults(Table):
         return SerialSettings(self.baud, self.parity, self.stop_bits)
 
 
-class Profile(Table):
+class DriveProfile(Table):
     format_version: int = Field(PROFILE_FORMAT_VERSION, ge=1)
     name: str
     """Defaults to the file's name."""

@@ -10,7 +10,7 @@ from typing import Any
 from hilbench.clock import Clock
 from hilbench.drives.base import Driver
 from hilbench.drives.emulator import Emulator
-from hilbench.drives.profile import PROFILE_FORMAT_VERSION, Profile
+from hilbench.drives.profile import PROFILE_FORMAT_VERSION, DriveProfile
 from hilbench.drives.servo import Servo
 from hilbench.errors import InputError
 from hilbench.files.schema import (
@@ -37,7 +37,7 @@ _PACKAGES = {
 class DriveProtocol:
     """Each protocol's package has one of these, named PROTOCOL."""
 
-    profile: type[Profile]
+    profile: type[DriveProfile]
     driver: Callable[[Any, Link[Any], Clock], Driver]
     emulator: Callable[[Any, Servo], Emulator[Any]]
 
@@ -57,7 +57,7 @@ def is_profile_path(name: str) -> bool:
     return name.lower().endswith(".toml") or "/" in name or "\\" in name
 
 
-def load_profile(name: str | Path) -> Profile:
+def load_profile(name: str | Path) -> DriveProfile:
     """A shipped profile by its name, or the user's own by its path."""
     source = str(name)
     if is_profile_path(source):
@@ -68,7 +68,7 @@ def load_profile(name: str | Path) -> Profile:
     return profile_from(_extended(data, source), source)
 
 
-def profile_from(data: Mapping[str, Any], source: str) -> Profile:
+def profile_from(data: Mapping[str, Any], source: str) -> DriveProfile:
     """A profile from its keys, such as those kept in a session log."""
     protocol = chosen(data.get("protocol"), list(_PACKAGES))
     if not isinstance(protocol, str) or protocol not in _PACKAGES:

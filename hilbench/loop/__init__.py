@@ -1,1 +1,1 @@
-"""The fixed-step loop: one tick, run compiled, in lockstep or in real time."""
+"""The tick, and the engine that schedules it, paces it and carries its rows out."""

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from hilbench.loop.commissioning import Commissioned
+from hilbench.bench.wiring import Endpoint
+from hilbench.control.plan import Plan
+from hilbench.control.tuning import Gains
 from hilbench.loop.job import Job
-from hilbench.loop.plan import Plan
-from hilbench.loop.tuning import Gains
-from hilbench.loop.wiring import Endpoint
+from hilbench.rig.preparation import Prepared
 from hilbench.sessions.record import RunInfo
 from hilbench.version import __version__
 
 
-def describe(job: Job, plan: Plan, drives: Commissioned | None, gains: Gains, warnings: list[str]) -> RunInfo:
+def describe(job: Job, plan: Plan, drives: Prepared | None, gains: Gains, warnings: list[str]) -> RunInfo:
     wiring = job.wiring
     return RunInfo(
         bench=job.bench.to_dict(),

@@ -3,20 +3,21 @@
 from contextlib import ExitStack, nullcontext
 
 from hilbench.clock import Clock, SimulatedClock, WallClock
+from hilbench.control.halt import Halt
+from hilbench.control.plan import make_plan
+from hilbench.control.state import Status
+from hilbench.control.tuning import Delay, check_stability, tune
 from hilbench.errors import DriveError, LinkError
 from hilbench.loop import pacing
 from hilbench.loop.description import describe
 from hilbench.loop.injector import Injector
-from hilbench.loop.job import Halt, Host, Job
+from hilbench.loop.job import Host, Job
 from hilbench.loop.journal import Journal
-from hilbench.loop.model import Model
-from hilbench.loop.plan import make_plan
-from hilbench.loop.rig import Rig
 from hilbench.loop.ring import DROPPED, LOOP_BEATS
-from hilbench.loop.state import Status
+from hilbench.loop.run_state import RunState
+from hilbench.loop.scheduler import Scheduler
 from hilbench.loop.steering import Steering
-from hilbench.loop.ticker import Ticker
-from hilbench.loop.tuning import Delay, check_stability, tune
+from hilbench.rig.rig import Rig
 from hilbench.sessions.record import Cause, Ending, Event
 
 
@@ -37,7 +38,7 @@ class _Engine:
         plan = make_plan(job.bench, job.wiring, job.manual)
         self._clock: Clock = WallClock() if job.realtime else SimulatedClock()
         self._rig = rig = Rig(plan, job.wiring, self._clock, stack, job.emulator) if job.wiring else None
-        drives = rig.commissioned if rig else None
+        drives = rig.prepared if rig else None
         if drives:
             delay, gains, warnings = drives.delay, drives.gains, list(drives.warnings)
         else:
@@ -45,19 +46,19 @@ class _Engine:
             stated = job.bench.loop.position_gain_per_s is not None
             warnings = check_stability(plan, delay, gains) if stated else []
         self._compiled = rig is None and not job.realtime
-        self._model = model = Model(plan, delay, gains, job.excitation)
+        self._state = state = RunState(plan, delay, gains, job.excitation)
         self._journal = Journal(host, self._clock)
-        self._injector = Injector(model, rig.tested if rig else None, self._clock, self._journal.log)
-        self._steering = Steering(model, rig, delay, self._injector, self._journal.log)
-        self._ticker = Ticker(model, rig, self._injector, host.ring, self._attend)
-        self._ticker.warm_up(None if self._compiled else Model(plan, delay, gains, None))
+        self._injector = Injector(state, rig.tested if rig else None, self._clock, self._journal.log)
+        self._steering = Steering(state, rig, delay, self._injector, self._journal.log)
+        self._scheduler = Scheduler(state, rig, self._injector, host.ring, self._attend)
+        self._scheduler.warm_up(None if self._compiled else RunState(plan, delay, gains, None))
         self._dropping = False
         if job.realtime:
             warnings += pacing.claim_host(job.bench.loop)
         self.info = describe(job, plan, drives, gains, warnings)
 
     def run(self) -> Ending:
-        rig, ticker = self._rig, self._ticker
+        rig, scheduler = self._rig, self._scheduler
         complaints: list[str] = []
         # The drives are disabled before collection resumes, since that takes many ticks.
         with pacing.no_collection() if self._job.realtime else nullcontext():
@@ -66,12 +67,12 @@ class _Engine:
                 self._host.stopping()
                 if cause != "completed":
                     self._host.event(
-                        Event(ticker.time, "operator" if cause == "operator" else "trip", reason)
+                        Event(scheduler.time, "operator" if cause == "operator" else "trip", reason)
                     )
             finally:
                 unconfirmed = rig.shut_down(self._while_stopping, complaints.append) if rig else []
         if cause == "completed":
-            self._injector.report_unused(ticker.time)
+            self._injector.report_unused(scheduler.time)
         # A drive that reports its state slowly may name the root of a trip only now.
         for complaint in complaints if cause not in ("drive-fault", "link-lost") else ():
             self._host.event(Event(self._now(), "drive", f"while braking: {complaint}"))
@@ -79,7 +80,14 @@ class _Engine:
             self._report_shutdown(rig, unconfirmed)
         disabled, dropped = not unconfirmed if rig else None, self._host.ring.counters[DROPPED]
         return Ending(
-            cause, reason, ticker.time, disabled, ticker.ticks, ticker.loop_time, dropped, unconfirmed
+            cause,
+            reason,
+            scheduler.time,
+            disabled,
+            scheduler.ticks,
+            scheduler.loop_time,
+            dropped,
+            unconfirmed,
         )
 
     def _run_to_end(self) -> tuple[Cause, str]:
@@ -96,27 +104,27 @@ class _Engine:
         except Exception as error:
             return "bench-error", f"the bench failed: {type(error).__name__}: {error}"
         if status != Status.DONE:
-            return self._model.explain(status)
+            return self._state.explain(status)
         if self._steering.move_abandoned:
             return "operator", "stopped by the operator before the end of the move"
         return "completed", "manual control ended" if self._job.manual else "the move was completed"
 
     def _tick_to_end(self) -> int:
-        rig, ticker = self._rig, self._ticker
+        rig, scheduler = self._rig, self._scheduler
         if self._compiled:
-            return ticker.run_compiled(self._rows_per_call)
+            return scheduler.run_compiled(self._rows_per_call)
         try:
             if rig:
                 if self._job.bench.session.record_traffic:
                     rig.tested.tap.record = self._journal.record
                 rig.enable(self._attend)
-                self._journal.log(Event(ticker.time, "state", "drive enabled"))
+                self._journal.log(Event(scheduler.time, "state", "drive enabled"))
         finally:
-            zero = self._journal.zero = self._clock.now() + 1 / self.info.rate_hz - ticker.time
-        return ticker.run(self._clock, zero, self._job.realtime)
+            zero = self._journal.zero = self._clock.now() + 1 / self.info.rate_hz - scheduler.time
+        return scheduler.run(self._clock, zero, self._job.realtime)
 
     def _attend(self) -> None:
-        time = self._ticker.time
+        time = self._scheduler.time
         for request in self._host.attend(time):
             self._steering.obey(request, time)
         if not self._dropping and self._host.ring.counters[DROPPED]:
@@ -149,4 +157,4 @@ class _Engine:
 
     def _now(self) -> float:
         """The run's time, once there are no more ticks to tell it."""
-        return max(self._clock.now() - (self._journal.zero or 0.0), self._ticker.time)
+        return max(self._clock.now() - (self._journal.zero or 0.0), self._scheduler.time)

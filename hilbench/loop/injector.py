@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 from hilbench.bench.faults import DRIVE_FAULTS, LINK_FAULTS, ONE_OFF_FAULTS, SENSOR_FAULTS, Fault
 from hilbench.clock import Clock
+from hilbench.control.halt import Halt
+from hilbench.control.state import ACTIVE, HEALTHY, OVER, STUCK, STUCK_AT_LAST, WAITING
 from hilbench.links.tap import Damage
-from hilbench.loop.connect import Attached
-from hilbench.loop.job import Halt
-from hilbench.loop.model import MOST_TRIGGERS, Model, built_in_torque_limit
-from hilbench.loop.state import ACTIVE, HEALTHY, OVER, STUCK, STUCK_AT_LAST, WAITING
+from hilbench.loop.run_state import MOST_TRIGGERS, RunState, built_in_torque_limit
+from hilbench.rig.connecting import Attached
 from hilbench.sessions.channels import Column
 from hilbench.sessions.record import Event
 from hilbench.units import MS, RPM
@@ -22,33 +22,33 @@ class Injector:
     """`drive` is None in pure simulation, where the built-in servo stands in for drive and link."""
 
     def __init__(
-        self, model: Model, drive: Attached | None, clock: Clock, log: Callable[[Event], None]
+        self, state: RunState, drive: Attached | None, clock: Clock, log: Callable[[Event], None]
     ) -> None:
-        self._model, self._drive, self._clock, self._log = model, drive, clock, log
+        self._state, self._drive, self._clock, self._log = state, drive, clock, log
         self._faults: list[Fault] = []
         self._active: set[int] = set()
-        for fault in model.plan.bench.fault:
+        for fault in state.plan.bench.fault:
             self.add(fault)
 
     def add(self, fault: Fault) -> None:
         """Raises ValueError for a fault that cannot be done to this run."""
-        load = self._model.plan.bench.load
+        load = self._state.plan.bench.load
         fault.check(load)
         if fault.kind in DRIVE_FAULTS and self._drive and not self._drive.emulator:
             raise ValueError(f"{fault.kind} can be done only to an emulated drive")
         if len(self._faults) == MOST_TRIGGERS:
             raise ValueError(f"a run takes at most {MOST_TRIGGERS} faults")
         column, above, threshold = fault.condition(load) or (Column.TIME, True, -math.inf)
-        self._model.triggers[len(self._faults)] = (
+        self._state.triggers[len(self._faults)] = (
             *(WAITING, column, fault.at_s or 0.0),
             *(1.0 if above else -1.0, threshold, fault.duration_s or math.inf, 0.0),
         )
         self._faults.append(fault)
-        self._model.set(fault_count=len(self._faults))
+        self._state.set(fault_count=len(self._faults))
 
     def clear(self, time: float) -> None:
         lasting = [number for number in self._active if self._faults[number].kind not in ONE_OFF_FAULTS]
-        self._model.triggers["state"][lasting] = OVER
+        self._state.triggers["state"][lasting] = OVER
         self.update(time)
 
     def let_link_recover(self, time: float) -> None:
@@ -56,7 +56,7 @@ class Injector:
         if self._drive is None or self._drive.emulator is None:
             return
         for number in sorted(self._active):
-            trigger = self._model.triggers[number]
+            trigger = self._state.triggers[number]
             if self._faults[number].kind in LINK_FAULTS and time >= trigger["began"] + trigger["duration"]:
                 trigger["state"] = OVER
                 self.update(time)
@@ -64,11 +64,11 @@ class Injector:
     def report_unused(self, time: float) -> None:
         """A run that passes because its fault never came must say so."""
         for number, fault in enumerate(self._faults):
-            if self._model.triggers["state"][number] == WAITING:
+            if self._state.triggers["state"][number] == WAITING:
                 self._log(Event(time, "warning", f"fault[{number + 1}], {fault.describe()}, never began"))
 
     def update(self, time: float) -> None:
-        states = self._model.triggers["state"]
+        states = self._state.triggers["state"]
         before, self._active = self._active, {n for n in range(len(self._faults)) if states[n] == ACTIVE}
         begun = [self._faults[n] for n in sorted(self._active - before)]
         for fault in begun:
@@ -84,16 +84,16 @@ class Injector:
             self._strike(fault, time)
 
     def _on_plant(self, faults: list[Fault]) -> None:
-        plant = self._model.plant
+        plant = self._state.plant
         plant["support_share"] = _remaining(faults, "pressure-loss")
         plant["disturbance"] = _total(faults, "disturbance")
         jammed = any(fault.kind == "jam" for fault in faults)
         plant["extra_coulomb"] = _JAM_FRICTION if jammed else _total(faults, "friction")
 
     def _on_sensors(self, faults: list[Fault]) -> None:
-        control = self._model.control[0]
+        control = self._state.control[0]
         control["sensors_faulty"] = bool(faults)
-        scales = (self._model.plan.bench.coordinate.si, RPM, 1.0)
+        scales = (self._state.plan.bench.coordinate.si, RPM, 1.0)
         for index, (sensor, si) in enumerate(zip(_SENSORS, scales, strict=True)):
             own = [fault for fault in faults if fault.sensor == sensor]
             control["sensor_offset"][index] = _total(own, "offset") * si
@@ -114,11 +114,11 @@ class Injector:
             self._drive.tap.incoming = _damage([f for f in faults if f.direction != "to-drive"])
         else:
             damage = _damage(faults) or Damage()
-            self._model.set(sample_loss=1 - (1 - damage.drop) * (1 - damage.corrupt))
+            self._state.set(sample_loss=1 - (1 - damage.drop) * (1 - damage.corrupt))
 
     def _derate(self, share: float) -> None:
         if self._drive is None:
-            self._model.set(torque_limit=built_in_torque_limit(self._model.plan) * share)
+            self._state.set(torque_limit=built_in_torque_limit(self._state.plan) * share)
         elif self._drive.emulator:
             self._drive.emulator.servo.derating = share
 

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from hilbench.bench.faults import Fault
 from hilbench.bench.schema import Bench
-from hilbench.loop.connect import EmulatorFactory
+from hilbench.bench.wiring import Wiring
 from hilbench.loop.ring import Ring
-from hilbench.loop.wiring import Wiring
-from hilbench.sessions.record import Cause, Event, RunInfo, Traffic
+from hilbench.rig.connecting import EmulatorFactory
+from hilbench.sessions.record import Event, RunInfo, Traffic
 
 JOG_LASTS_S = 0.3
 
@@ -76,14 +76,6 @@ class ClearFaults:
 
 
 Request = Stop | GoTo | Jog | Retune | Inject | ClearFaults
-
-
-class Halt(Exception):
-    """Ends the run at once, by the same way out as a trip."""
-
-    def __init__(self, cause: Cause, reason: str) -> None:
-        super().__init__(reason)
-        self.cause: Cause = cause
 
 
 class Host(Protocol):

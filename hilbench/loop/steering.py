@@ -5,14 +5,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from hilbench.bench.loop import Loop
+from hilbench.control.state import BRAKE, SEEK
+from hilbench.control.tuning import Delay, check_stability, tune
 from hilbench.errors import InputError
 from hilbench.files.schema import validate
 from hilbench.loop.injector import Injector
 from hilbench.loop.job import JOG_LASTS_S, ClearFaults, GoTo, Inject, Jog, Request, Retune, Stop
-from hilbench.loop.model import Model
-from hilbench.loop.rig import Rig
-from hilbench.loop.state import BRAKE, SEEK
-from hilbench.loop.tuning import Delay, check_stability, tune
+from hilbench.loop.run_state import RunState
+from hilbench.rig.rig import Rig
 from hilbench.sessions.record import Event
 
 _SPEED_KEYS = {"speed_gain_nm_s", "speed_integral_gain_nm"}
@@ -24,11 +24,11 @@ _FAR = 1e12
 
 class Steering:
     def __init__(
-        self, model: Model, rig: Rig | None, delay: Delay, injector: Injector, log: Callable[[Event], None]
+        self, state: RunState, rig: Rig | None, delay: Delay, injector: Injector, log: Callable[[Event], None]
     ) -> None:
         self.move_abandoned = False
-        self._model, self._rig, self._delay, self._injector, self._log = model, rig, delay, injector, log
-        self._plan = model.plan
+        self._state, self._rig, self._delay, self._injector, self._log = state, rig, delay, injector, log
+        self._plan = state.plan
         self._jog = Jog(0)
 
     def obey(self, request: Request, time: float) -> None:
@@ -63,18 +63,18 @@ class Steering:
                 return "clear the injected faults"
 
     def _stop(self, time: float) -> str | None:
-        model = self._model
-        if model["stopping"]:
+        state = self._state
+        if state["stopping"]:
             return None
-        self.move_abandoned = not self._plan.manual and time < model["release_at"]
-        model.set(source=BRAKE, stopping=1)
+        self.move_abandoned = not self._plan.manual and time < state["release_at"]
+        state.set(source=BRAKE, stopping=1)
         return "controlled stop"
 
     def _jog_on(self, jog: Jog, time: float) -> str | None:
-        is_new = jog != self._jog or time > self._model["seek_until"]
+        is_new = jog != self._jog or time > self._state["seek_until"]
         self._jog = jog
         if not jog.direction:
-            self._seek(self._model["reference"], 100, -math.inf)
+            self._seek(self._state["reference"], 100, -math.inf)
             return "jog released"
         end = self._plan.bench.travel[jog.direction > 0]
         self._seek(max(-_FAR, min(end, _FAR)), jog.speed_percent, time + JOG_LASTS_S)
@@ -86,12 +86,12 @@ class Steering:
 
     def _seek(self, target: float, speed_percent: float, until: float) -> None:
         plan = self._plan
-        if not plan.manual or self._model["stopping"]:
+        if not plan.manual or self._state["stopping"]:
             raise ValueError("the load can be steered only under manual control")
         if not 0 < speed_percent <= 100:
             raise ValueError("the speed must be above 0 and at most 100 %")
         top = _USABLE_SPEED * plan.max_speed / max(chain.ratio for chain in plan.chains)
-        self._model.set(source=SEEK, target=target, seek_speed=top * speed_percent / 100, seek_until=until)
+        self._state.set(source=SEEK, target=target, seek_speed=top * speed_percent / 100, seek_until=until)
 
     def _retune(self, keys: dict[str, float | None]) -> str:
         real = self._rig is not None and not self._rig.wiring.emulated
@@ -103,7 +103,7 @@ class Steering:
         gains = tune(plan, self._delay)
         warnings = check_stability(plan, self._delay, gains)
         self._plan = plan
-        self._model.set_gains(plan, gains)
+        self._state.set_gains(plan, gains)
         if self._rig:
             self._rig.tune_emulator(gains)
         listed = ", ".join(

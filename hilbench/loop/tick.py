@@ -8,17 +8,17 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hilbench.loop import couplings
-from hilbench.loop.reference import load_share_at, next_reference, phase_at
-from hilbench.loop.sensors import sensed, uniform, update_triggers
-from hilbench.loop.state import BUILT_IN, OFFSET, POSITION_SENSOR, SPEED_SENSOR, Status
+from hilbench.control.fault_kernels import sensed, uniform, update_triggers
+from hilbench.control.reference import load_share_at, next_reference, phase_at
+from hilbench.control.state import BUILT_IN, OFFSET, POSITION_SENSOR, SPEED_SENSOR, Status
+from hilbench.couplings import kernels as couplings
 from hilbench.sessions.channels import Column
 from hilbench.units import MS, US
-from plant.dynamics import advance
 from plant.jit import inner, kernel
-from plant.layout import Plant, Record
+from plant.machines.dynamics import advance
+from plant.machines.record import Plant, Record
+from plant.machines.statics import Pose, clamp, needed_torque, pose_at, sign
 from plant.profile import Motion
-from plant.statics import Pose, clamp, needed_torque, pose_at, sign
 
 Records = NDArray[np.void]
 Array = NDArray[np.float64]

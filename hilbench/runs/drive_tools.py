@@ -8,12 +8,12 @@ from typing import Any
 from hilbench.bench.load import BenchSource, load_bench
 from hilbench.bench.overrides import Overrides
 from hilbench.bench.schema import Bench
+from hilbench.bench.wiring import Endpoint, Wiring, tested_endpoint
 from hilbench.clock import SimulatedClock, WallClock
 from hilbench.drives.base import Identity
 from hilbench.errors import DriveError
-from hilbench.loop.connect import Attached, connect
-from hilbench.loop.shutdown import disable_or_explain, unconfirmed_warning
-from hilbench.loop.wiring import Endpoint, Wiring, tested_endpoint
+from hilbench.rig.connecting import Attached, connect
+from hilbench.rig.shutdown import disable_or_explain, unconfirmed_warning
 from hilbench.units import MS
 
 

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from hilbench.bench.schema import Bench
-from hilbench.drives.profile import Profile
+from hilbench.bench.wiring import with_link_keys
+from hilbench.drives.profile import DriveProfile
 from hilbench.drives.registry import load_profile, protocol_named
 from hilbench.drives.servo import Servo, ServoSettings
 from hilbench.links.base import Device
 from hilbench.links.server import DeviceServer
 from hilbench.links.slcan import SlcanAdapter
-from hilbench.loop.connect import servo_settings
-from hilbench.loop.wiring import with_link_keys
+from hilbench.rig.connecting import servo_settings
 from hilbench.runs.signals import on_signals
 
 
@@ -52,7 +52,7 @@ def _tuned(settings: ServoSettings, bench: Bench) -> ServoSettings:
     return replace(settings, **gains)
 
 
-def _advice(name: str, profile: Profile, settings: ServoSettings, port: str) -> str:
+def _advice(name: str, profile: DriveProfile, settings: ServoSettings, port: str) -> str:
     link = f"--can slcan:{port}" if profile.can else f"--serial {port}"
     if profile.protocol == "native":
         return f"hilbench run --drive {name} {link}"

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from hilbench.control.halt import Halt
 from hilbench.loop.engine import execute
-from hilbench.loop.job import Halt, Job, Request
+from hilbench.loop.job import Job, Request
 from hilbench.loop.ring import TAKEN, WRITTEN, Ring
 from hilbench.runs.recorder import Recorder
 from hilbench.sessions.record import Event, RunInfo, Session, Traffic

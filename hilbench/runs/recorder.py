@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hilbench.errors import InputError
+from hilbench.judging.judge import Judge
+from hilbench.logs.reader import lazy_session, session_from_rows
+from hilbench.logs.writer import SessionWriter
 from hilbench.sessions.channels import Column
-from hilbench.sessions.judge import Judge
-from hilbench.sessions.reader import lazy_session, session_from_rows
 from hilbench.sessions.record import Ending, Event, LimitResult, RunInfo, Session, Traffic
-from hilbench.sessions.writer import SessionWriter
 
 MOST_ROWS_IN_MEMORY = 10_000_000
 

@@ -6,17 +6,17 @@ from pathlib import Path
 
 from hilbench.bench.load import BenchSource, bench_from, load_bench
 from hilbench.bench.overrides import Overrides, parse_overrides
+from hilbench.bench.wiring import wiring_of
 from hilbench.drives.registry import profile_from
 from hilbench.errors import HilbenchError, InputError, Interrupted
 from hilbench.files.text import as_path
+from hilbench.logs.reader import as_session
+from hilbench.logs.writer import reserve_log
 from hilbench.loop.job import Job
-from hilbench.loop.wiring import wiring_of
 from hilbench.runs.live import LiveRun, discard_if_empty
 from hilbench.runs.messages import INTERRUPTED
 from hilbench.runs.signals import on_signals
-from hilbench.sessions.reader import as_session
 from hilbench.sessions.record import RunInfo, Session
-from hilbench.sessions.writer import reserve_log
 
 Confirm = bool | Callable[[RunInfo], bool]
 """True, or a function that is shown the checked drive and returns True to enable it."""

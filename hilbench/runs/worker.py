@@ -8,9 +8,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from hilbench.control.halt import Halt
 from hilbench.errors import HilbenchError
 from hilbench.loop.engine import execute
-from hilbench.loop.job import Halt, Request
+from hilbench.loop.job import Request
 from hilbench.loop.ring import LOOP_BEATS, STOP, SUPERVISOR_BEATS, Ring
 from hilbench.runs.messages import STOPS, Assignment, Go, Gone, Pipe, Stopping
 from hilbench.sessions.record import Event, RunInfo, Traffic

@@ -1,1 +1,1 @@
-"""Session logs and all that is made from them: metrics, verdicts, exports and reports."""
+"""The records that a run leaves behind, and the words for them."""

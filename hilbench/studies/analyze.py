@@ -12,7 +12,7 @@ from hilbench.bench.overrides import Overrides
 from hilbench.bench.schema import Bench
 from hilbench.errors import InputError
 from hilbench.studies.curves import peak, rms
-from hilbench.studies.fourbar import FourBarAnalysis, analyze_fourbar
+from hilbench.studies.linkage_analysis import FourBarAnalysis, analyze_fourbar
 from hilbench.units import DEG, MM, RPM
 from plant.moves import Move
 from plant.profile import analytical_profile

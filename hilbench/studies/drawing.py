@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from hilbench.bench.schema import Bench
 from hilbench.sessions.channels import Column
-from hilbench.studies.fourbar import analyze_fourbar
+from hilbench.studies.linkage_analysis import analyze_fourbar
 from hilbench.studies.motors import bench_envelope
 from hilbench.units import DEG, RPM
-from plant.elevation import GRAVITY
-from plant.linkage import Triangle
+from plant.machines.elevation import GRAVITY
+from plant.machines.triangle import Triangle
 from plant.profile import analytical_profile
 
 Array = NDArray[np.float64]

@@ -9,8 +9,8 @@ from hilbench.bench.overrides import Overrides
 from hilbench.bench.train import MASSES
 from hilbench.errors import InputError
 from plant.chain import Chain
-from plant.drivetrain import Element, full_scheme, referred
 from plant.linear import antiresonances, resonances
+from plant.machines.drivetrain import Element, full_scheme, referred
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

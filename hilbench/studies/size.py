@@ -10,7 +10,7 @@ import numpy as np
 from hilbench.bench.load import BenchSource, load_bench
 from hilbench.bench.overrides import Overrides
 from hilbench.bench.schema import Bench
-from hilbench.studies.fourbar import crank_motion, require_no_step
+from hilbench.studies.linkage_analysis import crank_motion, require_no_step
 from hilbench.studies.motors import Motor, bench_envelope, read_catalogue
 from hilbench.units import RPM
 from plant import duty as duties

@@ -6,11 +6,11 @@ import pytest
 
 import hilbench
 from hilbench import DriveError, LinkError
+from hilbench.bench.wiring import wiring_of
 from hilbench.clock import SimulatedClock
 from hilbench.drives.base import Command, DriveSetup
 from hilbench.links.tap import Damage
-from hilbench.loop.connect import connect
-from hilbench.loop.wiring import wiring_of
+from hilbench.rig.connecting import connect
 
 
 class Desk:

@@ -8,7 +8,7 @@ import math
 
 import mujoco
 
-from plant.equilibrator import Spring
+from plant.machines.equilibrator import Spring
 
 
 def mujoco_axis(axis, timestep=1e-3, integrator="RK4"):

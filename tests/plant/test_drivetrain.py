@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from plant.drivetrain import Element, full_scheme, referred
 from plant.linear import antiresonances, resonances
+from plant.machines.drivetrain import Element, full_scheme, referred
 
 
 def test_values_are_referred_by_equal_energy():

@@ -8,9 +8,9 @@ from scipy.linalg import expm
 
 from hilbench.bench.load import load_bench
 from plant.chain import Chain
-from plant.dynamics import place, step
-from plant.layout import new_plant
 from plant.linear import antiresonances, resonances, speed_responses
+from plant.machines.dynamics import place, step
+from plant.machines.record import new_plant
 from plant.moves import dwell
 from plant.profile import analytical_profile
 from tests.plant.axes import LOSS_FREE, SMALL_AXIS, machine

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from plant.fourbar import Link, Linkage
+from plant.machines.fourbar import Link, Linkage
 
 LOADED = Linkage(
     ground=0.9 * np.exp(0.3j),

@@ -8,8 +8,8 @@ import numpy as np
 
 from hilbench.drives.odrive.axis import SavedConfig
 from hilbench.drives.odrive_can.emulator import OdriveCanEmulator
+from hilbench.logs.reader import open_session
 from hilbench.runs.run import run_job
-from hilbench.sessions.reader import open_session
 from hilbench.sessions.record import Session
 from hilbench.units import RPM
 from tests.safety import scenarios

@@ -14,10 +14,10 @@ from pathlib import Path
 import pytest
 
 from hilbench.bench.drive import Connection
+from hilbench.bench.wiring import with_link_keys
 from hilbench.drives.registry import load_profile
 from hilbench.drives.servo import Servo, ServoSettings, Shaft
 from hilbench.links.slcan import SlcanAdapter
-from hilbench.loop.wiring import with_link_keys
 from hilbench.runs.live import LiveRun
 from hilbench.runs.run import job_for
 from hilbench.units import RPM

@@ -7,7 +7,7 @@ import pytest
 from hilbench.drives.modbus.driver import ModbusDriver
 from hilbench.drives.native.driver import NativeDriver
 from hilbench.errors import DriveError
-from hilbench.loop import rig
+from hilbench.rig import rig
 from tests.safety.campaign import outcome_of
 from tests.safety.oracle import complaints, play
 from tests.safety.scenarios import MISHAPS, round_size, scenario, settings

@@ -11,8 +11,8 @@ import pytest
 from hilbench.bench.faults import FaultKind
 from hilbench.bench.load import load_bench
 from hilbench.errors import InputError
+from hilbench.logs.reader import open_session, read_traffic
 from hilbench.runs.run import job_for, run_job
-from hilbench.sessions.reader import open_session, read_traffic
 from tests.safety.watched import Drives, during, events, job
 
 HOLD = {"move.kind": "dwell", "move.to_deg": None, "move.accel_s": None, "move.decel_s": None}

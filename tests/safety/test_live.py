@@ -10,18 +10,19 @@ import numpy as np
 import pytest
 
 from hilbench.clock import WallClock
+from hilbench.control.halt import Halt
+from hilbench.control.plan import make_plan
 from hilbench.drives.cia402.codec import State
 from hilbench.drives.registry import load_profile
 from hilbench.drives.servo import Servo, ServoSettings
 from hilbench.errors import DriveError, HilbenchError, InputError, LinkError
 from hilbench.links.base import CanFrame
-from hilbench.loop.job import GoTo, Halt
-from hilbench.loop.plan import make_plan
-from hilbench.loop.rig import Rig
+from hilbench.logs.reader import open_session
+from hilbench.loop.job import GoTo
+from hilbench.rig.rig import Rig
 from hilbench.runs.drive_tools import probe
 from hilbench.runs.live import LiveRun
 from hilbench.runs.run import job_for, run
-from hilbench.sessions.reader import open_session
 from tests.safety.stand import KEYS, TURNING, Stand, ending_of, needs_linux, side_by_side, until
 from tests.safety.watched import Watched, events, scripted
 
@@ -130,7 +131,7 @@ def test_a_drive_that_was_left_enabled_is_disabled_by_reset_and_by_the_next_run(
                 rig = Rig(make_plan(job.bench, job.wiring), job.wiring, WallClock(), links, None)
                 found_off = not stand.drive.servo.enabled
                 rig.enable(lambda: None)
-            return found_off and any("was found enabled" in text for text in rig.commissioned.warnings)
+            return found_off and any("was found enabled" in text for text in rig.prepared.warnings)
 
         assert not enable_and_walk_away()
         assert enable_and_walk_away()

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from hilbench.cli.drive_flags import ask_to_enable
+from hilbench.control.halt import Halt
 from hilbench.drives.odrive.axis import SavedConfig
 from hilbench.drives.odrive_ascii.emulator import OdriveAsciiEmulator
-from hilbench.loop.job import Halt
+from hilbench.logs.reader import read_traffic
 from hilbench.runs.run import job_for, run_job
-from hilbench.sessions.reader import read_traffic
 from tests.safety.watched import Drives, events, job, scripted
 
 TARGETS = ["native-can", "cia402 offset", "cia402 dyno", "odrive-0.5", "odrive-ascii", "a6-rs", "asda-b2"]

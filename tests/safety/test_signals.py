@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from hilbench.sessions.reader import open_session
+from hilbench.logs.reader import open_session
 from hilbench.units import RPM
 from tests.safety.stand import PATIENCE_S, Stand, finished, needs_linux, side_by_side, until
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from hilbench.judging.judge import Judge
+from hilbench.logs.writer import SessionWriter, reserve_log
 from hilbench.sessions.channels import Column, Phase
-from hilbench.sessions.judge import Judge
 from hilbench.sessions.record import Ending, Event, RunInfo
-from hilbench.sessions.writer import SessionWriter, reserve_log
 
 EVENTS = [Event(-0.5, "state", "enabled"), Event(1.0, "warning", "20 °C, ±5 µs")]
 HOSTILE = "=1+1 <script>alert(1)</script> [bold] $x^$ {{7*7}} \x1b[2J"

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hilbench.errors import InputError
+from hilbench.logs.reader import session_from_rows
+from hilbench.reports.compare import compare_sessions
 from hilbench.sessions.channels import Column
-from hilbench.sessions.compare import compare_sessions
-from hilbench.sessions.reader import session_from_rows
 from tests.sessions.synthetic import judged, make_info, make_rows
 
 

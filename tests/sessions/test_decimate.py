@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hilbench.sessions.decimate import decimate
+from hilbench.reports.decimate import decimate
 
 
 @given(st.integers(3, 50_000), st.integers(1, 500), st.floats(0, 1), st.sampled_from([9, -9]), st.booleans())

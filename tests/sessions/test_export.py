@@ -9,9 +9,9 @@ import pytest
 from scipy.io import loadmat
 
 from hilbench.errors import InputError
+from hilbench.logs.reader import open_session
+from hilbench.reports.export import export_session
 from hilbench.sessions.channels import channels_for
-from hilbench.sessions.export import export_session
-from hilbench.sessions.reader import open_session
 from hilbench.sessions.record import Traffic
 from tests.sessions.synthetic import HOSTILE, hostile_info, make_rows, write_log
 

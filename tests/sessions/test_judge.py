@@ -3,10 +3,10 @@ import math
 import numpy as np
 import pytest
 
+from hilbench.judging.judge import Judge
+from hilbench.judging.verdict import NOT_DISABLED
 from hilbench.sessions.channels import Column
-from hilbench.sessions.judge import Judge
 from hilbench.sessions.record import Event
-from hilbench.sessions.verdict import NOT_DISABLED
 from tests.sessions.synthetic import judged, make_ending, make_info, make_rows
 
 ROWS = make_rows()

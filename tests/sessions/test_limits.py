@@ -4,7 +4,7 @@ import pytest
 
 from hilbench.errors import InputError
 from hilbench.files.schema import BadKey, validate
-from hilbench.sessions.limits import Expect, Limit, check_limits
+from hilbench.judging.limits import Expect, Limit, check_limits
 
 ERROR = {"metric": "max_error_deg", "max": 1}
 

@@ -11,13 +11,13 @@ from mcap.writer import Writer
 from mcap_ros2.decoder import DecoderFactory
 
 from hilbench.errors import InputError
-from hilbench.sessions import layout
+from hilbench.logs import layout
+from hilbench.logs.container import CHUNK_HEAD, Container
+from hilbench.logs.notes import add_note
+from hilbench.logs.reader import open_session, read_summary, read_traffic, session_from_rows
+from hilbench.logs.writer import SessionWriter, reserve_log
 from hilbench.sessions.channels import channels_for
-from hilbench.sessions.container import CHUNK_HEAD, Container
-from hilbench.sessions.notes import add_note
-from hilbench.sessions.reader import open_session, read_summary, read_traffic, session_from_rows
 from hilbench.sessions.record import Traffic
-from hilbench.sessions.writer import SessionWriter, reserve_log
 from tests.sessions.synthetic import EVENTS, judged, make_info, make_rows, table_of, write_log
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "session-v1.mcap"

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hilbench.judging.metrics import metric_units
 from hilbench.sessions.channels import Column, Phase
-from hilbench.sessions.metrics import metric_units
 from tests.sessions.synthetic import judged, make_info, make_rows
 
 

@@ -7,8 +7,8 @@ import pytest
 
 from hilbench.bench.load import load_bench
 from hilbench.errors import InputError
+from hilbench.reports.export import export_session
 from hilbench.runs.run import run
-from hilbench.sessions.export import export_session
 from hilbench.studies.bode import bode
 from hilbench.studies.fit import fit
 from tests.plant.mujoco_model import mujoco_axis

@@ -4,7 +4,7 @@ import pytest
 
 from hilbench.bench.load import load_bench
 from hilbench.errors import InputError
-from hilbench.studies.fourbar import analyze_fourbar
+from hilbench.studies.linkage_analysis import analyze_fourbar
 from hilbench.studies.size import size
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "four-bar.toml"

@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 import pytest
 
 from hilbench.errors import InputError
-from hilbench.sessions.reader import open_session
+from hilbench.logs.reader import open_session
 from hilbench.studies.suite import run_suite
 from hilbench.studies.suite.result import SuiteInterrupted
 from tests.studies.suites import ABORTS, FAILS, FIXTURE, SHORT, on_emulator, verdicts, write_suite

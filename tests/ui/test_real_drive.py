@@ -7,8 +7,8 @@ import time
 import pytest
 from PyQt5.QtCore import Qt
 
+from hilbench.logs.reader import open_session
 from hilbench.sessions.channels import Column
-from hilbench.sessions.reader import open_session
 from tests.ui.user import acts
 
 KILLED_WINDOW = """

@@ -6,8 +6,8 @@ from PyQt5.QtCore import QPoint, QPointF, Qt
 from PyQt5.QtGui import QImage, QWheelEvent
 from PyQt5.QtWidgets import QApplication, QLabel
 
+from hilbench.logs.reader import read_summary
 from hilbench.sessions.channels import Column
-from hilbench.sessions.reader import read_summary
 from tests.sessions.synthetic import HOSTILE, hostile_info, make_info, make_rows, write_log
 from tests.ui.user import EMULATED
 

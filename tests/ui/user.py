@@ -5,7 +5,7 @@ import threading
 from PyQt5.QtCore import QEvent, QSettings, Qt
 from PyQt5.QtWidgets import QApplication, QDialog, QLineEdit
 
-from hilbench.sessions.reader import open_session
+from hilbench.logs.reader import open_session
 from ui.window import Window
 
 EMULATED = {"drive.profile": "native-can", "drive.emulate": True}

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 from hilbench.errors import HilbenchError
+from hilbench.judging.verdict import NOT_DISABLED
 from hilbench.runs.messages import INTERRUPTED, STOPS
 from hilbench.sessions.record import RunInfo
-from hilbench.sessions.verdict import NOT_DISABLED
 
 PATIENCE_S = 1.5
 """A window that is silent for this long counts as frozen."""

@@ -7,10 +7,10 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QSizePolicy, QSlider, QWidget
 
 from hilbench.bench.schema import Bench
+from hilbench.control.plan import make_plan
 from hilbench.errors import HilbenchError, InputError
-from hilbench.loop.plan import make_plan
+from hilbench.judging.statistics import Samples
 from hilbench.sessions.channels import Column, channels_for
-from hilbench.sessions.running import Samples
 from hilbench.studies.analyze import analyze
 from hilbench.studies.drawing import Draughtsman, ideal_channels
 from ui.machine.drawing import Drawing

@@ -8,7 +8,7 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QButtonGroup, QCheckBox, QLineEdit, QRadioButton, QWidget
 
 from hilbench.bench.schema import Bench
-from hilbench.drives.profile import Profile
+from hilbench.drives.profile import DriveProfile
 from hilbench.drives.registry import is_profile_path, load_profile, profile_names
 from hilbench.errors import HilbenchError, InputError
 from hilbench.links.ports import can_interfaces, serial_ports
@@ -50,7 +50,7 @@ class ConnectionPage(QWidget):
     ) -> None:
         super().__init__()
         self._workspace, self._station, self._tasks = workspace, station, Tasks(newest_only=True)
-        self._profile: Profile | None = None
+        self._profile: DriveProfile | None = None
         self._ports: dict[str, list[tuple[str, str]]] | None = None
         self._set_aside: dict[str, Any] = {}
         self.problem = Message()
@@ -171,7 +171,7 @@ class ConnectionPage(QWidget):
         for each in (self.probe, self.reset):
             each.setEnabled(not self._station.busy and self._workspace.mode != "simulation")
 
-    def _profile_named(self, name: str) -> Profile | None:
+    def _profile_named(self, name: str) -> DriveProfile | None:
         try:
             return load_profile(self._workspace.document.folder / name if is_profile_path(name) else name)
         except InputError:
@@ -285,7 +285,7 @@ def _offer(choice: Choice, items: list[str], chosen: str) -> None:
     choice.setCurrentIndex(choice.findText(chosen))
 
 
-def _about(profile: Profile) -> str:
+def _about(profile: DriveProfile) -> str:
     unverified = (
         f"\nFacts that no source confirmed: {len(profile.unverified)}. They are shown before enabling."
     )

@@ -7,12 +7,12 @@ from PyQt5.QtCore import QItemSelectionModel, Qt, pyqtSignal
 from PyQt5.QtWidgets import QAbstractItemView, QLineEdit, QSizePolicy, QSplitter, QWidget
 
 from hilbench.errors import HilbenchError
+from hilbench.logs.listing import Listing, list_sessions
+from hilbench.logs.notes import add_note
+from hilbench.logs.reader import read_summary
+from hilbench.reports.export import export_session
 from hilbench.sessions.channels import Column, channels_for
 from hilbench.sessions.describe import facts, profile_name, session_key, warnings_of
-from hilbench.sessions.export import export_session
-from hilbench.sessions.listing import Listing, list_sessions
-from hilbench.sessions.notes import add_note
-from hilbench.sessions.reader import read_summary
 from hilbench.sessions.record import Session
 from ui import dialogs
 from ui.control.station import Station
@@ -167,7 +167,7 @@ class HistoryPage(QWidget):
 
     def _report(self) -> None:
         def write(session: Session, path: Path) -> Path:
-            from hilbench.sessions.report import write_report
+            from hilbench.reports.report import write_report
 
             return write_report(session, path, overwrite=True)
 

@@ -11,12 +11,12 @@ from PyQt5.QtWidgets import QSplitter, QTabWidget, QWidget
 from hilbench.bench.load import bench_from
 from hilbench.bench.schema import Bench
 from hilbench.errors import HilbenchError
+from hilbench.judging.statistics import Samples
+from hilbench.logs.reader import Source, as_session
 from hilbench.runs.drive_tools import Probe
 from hilbench.sessions.channels import Column
 from hilbench.sessions.describe import clock_text, coupling_text, drive_text, warnings_of
-from hilbench.sessions.reader import Source, as_session
 from hilbench.sessions.record import Event, RunInfo, Session
-from hilbench.sessions.running import Samples
 from hilbench.studies.drawing import ideal_channels
 from ui import theme
 from ui.control.faults import FaultControls

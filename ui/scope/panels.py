@@ -7,9 +7,9 @@ import pyqtgraph as pg
 from PyQt5.QtCore import QPointF, Qt
 from PyQt5.QtGui import QPainter
 
+from hilbench.judging.statistics import Samples
 from hilbench.sessions.channels import Column, LoadKind, channels_for
 from hilbench.sessions.record import Event, RunInfo
-from hilbench.sessions.running import Samples
 from ui.scope.plots import FillsView, Plot, draw, pen
 from ui.scope.trace import Trace
 

@@ -10,7 +10,7 @@ from PyQt5.QtCore import QLineF, QRectF, Qt
 from PyQt5.QtGui import QGuiApplication, QPainter, QPen
 from PyQt5.QtWidgets import QGraphicsItem
 
-from hilbench.sessions.running import Samples
+from hilbench.judging.statistics import Samples
 from ui import theme
 
 # A diverged plant's last samples would overflow the drawing.

@@ -9,9 +9,9 @@ from PyQt5.QtWidgets import QMenu, QSplitter, QToolButton, QWidget
 
 from hilbench.errors import InputError
 from hilbench.files.output import new_file
+from hilbench.judging.statistics import Samples
 from hilbench.sessions.channels import Column
 from hilbench.sessions.record import Event, RunInfo
-from hilbench.sessions.running import Samples
 from ui import dialogs
 from ui.scope.cursors import Cursors
 from ui.scope.panels import Layout, Panel, error_band, standard_layouts

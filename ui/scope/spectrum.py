@@ -3,9 +3,9 @@
 import numpy as np
 from PyQt5.QtWidgets import QCheckBox, QWidget
 
+from hilbench.judging.statistics import Samples
+from hilbench.reports.decimate import decimate
 from hilbench.sessions.channels import Channel, Column
-from hilbench.sessions.decimate import decimate
-from hilbench.sessions.running import Samples
 from ui.scope.plots import Canvas, Plot, draw
 from ui.scope.trace import Trace
 from ui.widgets import Choice, Label, column, row

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
+from hilbench.judging.statistics import Samples
+from hilbench.reports.decimate import decimate
 from hilbench.sessions.channels import Column, LoadKind, channels_for
-from hilbench.sessions.decimate import decimate
 from hilbench.sessions.record import Session
-from hilbench.sessions.running import Samples
 
 LIVE_ROWS = 1_200_000
 """A live trace drops its older half when it is this long. The log keeps everything."""

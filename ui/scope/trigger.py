@@ -4,8 +4,8 @@ import numpy as np
 from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QWidget
 
+from hilbench.judging.statistics import Samples
 from hilbench.sessions.channels import Channel, Column
-from hilbench.sessions.running import Samples
 from ui.scope.trace import Trace
 from ui.widgets import Choice, Label, Number, button, column, row
 

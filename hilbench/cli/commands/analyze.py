@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from hilbench.cli import options
-from hilbench.cli.fourbar import print_fourbar
+from hilbench.cli.linkage_output import print_fourbar
 from hilbench.cli.output import print_json, print_table, say
 
 # The label, the key, the factor to the unit shown, and that unit.

@@ -12,7 +12,7 @@ from hilbench.cli.output import plain, print_json, print_table, say
 from hilbench.errors import InputError
 
 if TYPE_CHECKING:
-    from hilbench.sessions.compare import Comparison
+    from hilbench.reports.compare import Comparison
 
 Channels = Annotated[
     list[str] | None, typer.Option("--channel", metavar="NAME", help="Compare only this channel. Repeatable.")
@@ -48,7 +48,7 @@ def compare(
 ) -> None:
     """Compare two sessions channel by channel. Exit status 0 if they match, and 1 if not."""
     from hilbench.cli.result import result_json
-    from hilbench.sessions.compare import compare_sessions
+    from hilbench.reports.compare import compare_sessions
 
     comparison = compare_sessions(
         baseline,
@@ -61,7 +61,7 @@ def compare(
         to_s=math.inf if to_s is None else to_s,
     )
     if plot:
-        from hilbench.sessions.plots import plot_comparison
+        from hilbench.reports.plots import plot_comparison
 
         plot_comparison(comparison, plot, force)
     if json:

@@ -19,8 +19,8 @@ def export(
 ) -> None:
     """Write a session's channels, or its recorded traffic, in the format that the suffix names."""
     from hilbench.cli.result import print_written
-    from hilbench.sessions.export import export_session
-    from hilbench.sessions.reader import read_summary
+    from hilbench.logs.reader import read_summary
+    from hilbench.reports.export import export_session
 
     session = read_summary(log)
     print_written(session, export_session(session, out, force))

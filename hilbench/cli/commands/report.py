@@ -19,8 +19,8 @@ def report(
 ) -> None:
     """Write a self-contained HTML report of a session."""
     from hilbench.cli.result import print_written
-    from hilbench.sessions.reader import read_summary
-    from hilbench.sessions.report import write_report
+    from hilbench.logs.reader import read_summary
+    from hilbench.reports.report import write_report
 
     session = read_summary(log)
     print_written(session, write_report(session, out, force))

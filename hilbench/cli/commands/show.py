@@ -22,7 +22,7 @@ def show(
 ) -> None:
     """Print a session's verdict and metrics, or list the sessions in a folder."""
     from hilbench.cli.result import print_result, result_json
-    from hilbench.sessions.reader import read_summary
+    from hilbench.logs.reader import read_summary
 
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
         _show_folder(path, json)
@@ -34,8 +34,8 @@ def show(
 
 def _show_folder(folder: Path, json: bool) -> None:
     from hilbench.cli.result import STYLES, result_json
+    from hilbench.logs.listing import list_sessions
     from hilbench.sessions.describe import profile_name, session_key
-    from hilbench.sessions.listing import list_sessions
 
     sessions, unreadable = list_sessions(folder)
     if json:

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from hilbench.drives.cia402 import objects
 from hilbench.drives.cia402.codec import Mode
 from hilbench.drives.cia402.objects import Entry
-from hilbench.drives.profile import CanDefaults, Profile
+from hilbench.drives.profile import CanDefaults, DriveProfile
 from hilbench.files.schema import BadKey
 
 SpeedUnit = Literal["rpm", "rev/s", "rad/s", "deg/s", "counts/s"]
@@ -15,7 +15,7 @@ SpeedUnit = Literal["rpm", "rev/s", "rad/s", "deg/s", "counts/s"]
 MODE_NAMES = {"csv": Mode.CYCLIC_SYNCHRONOUS_VELOCITY, "pv": Mode.PROFILE_VELOCITY}
 
 
-class Cia402Profile(Profile):
+class Cia402Profile(DriveProfile):
     vendor_id: int | None = Field(None, ge=0, le=0xFFFFFFFF)
     """1018:1. A drive with another number draws a warning."""
     master_node: int = Field(127, ge=1, le=127)

@@ -7,7 +7,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from hilbench.drives.modbus.registers import Block, Register, Words, Write, blocks_of
-from hilbench.drives.profile import Profile, SerialDefaults
+from hilbench.drives.profile import DriveProfile, SerialDefaults
 from hilbench.files.schema import BadKey, Table
 from hilbench.units import MS
 
@@ -187,7 +187,7 @@ class EmulatorHabits(Table):
     watchdog_alarm: int = Field(default=2, ge=1, le=0x7FFF)
 
 
-class ModbusProfile(Profile):
+class ModbusProfile(DriveProfile):
     serial: SerialDefaults
     rate_hz: float = Field(ge=1, le=1000)
     modbus: Dialect = Dialect()

@@ -20,7 +20,7 @@ from hilbench.drives.base import (
 from hilbench.drives.native import codec
 from hilbench.drives.native.codec import SEQUENCE_MASK, Action, Nameplate, Packet, Setup, State
 from hilbench.drives.native.framing import framing_for
-from hilbench.drives.profile import Profile
+from hilbench.drives.profile import DriveProfile
 from hilbench.errors import DriveError, InputError, LinkError
 from hilbench.links.base import Link
 from hilbench.units import MS, US
@@ -39,7 +39,7 @@ _LATENCY_REMEDY = "On a USB adapter, set the latency timer to 1 ms."
 
 
 class NativeDriver(Driver):
-    def __init__(self, profile: Profile, link: Link[Any], clock: Clock) -> None:
+    def __init__(self, profile: DriveProfile, link: Link[Any], clock: Clock) -> None:
         self._profile = profile
         self._link = link
         self._clock = clock

@@ -7,7 +7,7 @@ from hilbench.drives.emulator import Emulator
 from hilbench.drives.native import codec
 from hilbench.drives.native.codec import Action, Nameplate, Setup, State
 from hilbench.drives.native.framing import framing_for
-from hilbench.drives.profile import Profile
+from hilbench.drives.profile import DriveProfile
 from hilbench.drives.servo import Servo
 from hilbench.units import US
 
@@ -16,7 +16,7 @@ _TORQUE_STEPS = 2**15
 
 
 class NativeEmulator(Emulator[Any]):
-    def __init__(self, profile: Profile, servo: Servo) -> None:
+    def __init__(self, profile: DriveProfile, servo: Servo) -> None:
         super().__init__(servo)
         self._framing = framing_for(profile)
         self._setup = Setup(0.0, 0.0, 0.0, 0.0, 0.0, 0)

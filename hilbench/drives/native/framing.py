@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from cobs import cobs
 
 from hilbench.drives.native.codec import BODY_SIZES, COMMAND, STATUS, Packet
-from hilbench.drives.profile import Profile
+from hilbench.drives.profile import DriveProfile
 from hilbench.links.base import CanFrame, Message, SerialSettings, can_frame_bits
 
 _HEADER = struct.Struct("<BH")
@@ -118,7 +118,7 @@ class CanFraming:
         return sum(can_frame_bits(len(frame.data)) for frame in frames) / self._bitrate
 
 
-def framing_for(profile: Profile) -> Framing[Any]:
+def framing_for(profile: DriveProfile) -> Framing[Any]:
     if profile.can:
         return CanFraming(profile.can.node, profile.can.bitrate)
     assert profile.serial

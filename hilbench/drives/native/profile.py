@@ -4,11 +4,11 @@ from typing import Self
 
 from pydantic import model_validator
 
-from hilbench.drives.profile import Profile
+from hilbench.drives.profile import DriveProfile
 from hilbench.files.schema import BadKey
 
 
-class NativeProfile(Profile):
+class NativeProfile(DriveProfile):
     @model_validator(mode="after")
     def _suits_the_protocol(self) -> Self:
         if self.couplings != ["feedback"]:

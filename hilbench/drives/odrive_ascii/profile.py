@@ -1,7 +1,7 @@
 """The keys of an ODrive ASCII profile."""
 
-from hilbench.drives.profile import Profile, SerialDefaults
+from hilbench.drives.profile import DriveProfile, SerialDefaults
 
 
-class OdriveAsciiProfile(Profile):
+class OdriveAsciiProfile(DriveProfile):
     serial: SerialDefaults

@@ -3,10 +3,10 @@
 from typing import Literal
 
 from hilbench.drives.odrive.status import Family
-from hilbench.drives.profile import CanDefaults, Profile
+from hilbench.drives.profile import CanDefaults, DriveProfile
 
 
-class OdriveCanProfile(Profile):
+class OdriveCanProfile(DriveProfile):
     can: CanDefaults
     firmware: Family
     """The firmware family. Several commands mean different things in the two."""

@@ -12,18 +12,18 @@ import numpy as np
 
 from hilbench.bench.load import load_bench
 from hilbench.bench.schema import Bench
+from hilbench.control.plan import Plan, make_plan
+from hilbench.control.tuning import Delay, speed_loop_delay, tune
 from hilbench.errors import InputError
 from hilbench.files.schema import chosen, suggestion
 from hilbench.loop.job import Job
-from hilbench.loop.plan import Plan, make_plan
-from hilbench.loop.tuning import Delay, speed_loop_delay, tune
 from hilbench.studies.bode.signals import SIGNALS, Array
 from hilbench.units import RPM
 from plant import moves
 from plant.chain import Chain
-from plant.elevation import ElevationAxis
-from plant.layout import Machine
 from plant.linear import speed_responses
+from plant.machines.elevation import ElevationAxis
+from plant.machines.record import Machine
 from plant.profile import analytical_profile
 
 PERIODS = 4

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from hilbench.bench.load import BenchSource
 from hilbench.bench.overrides import Overrides
+from hilbench.control.tuning import Delay, notch_response, position_loop, tune
 from hilbench.errors import HilbenchError
-from hilbench.loop.tuning import Delay, notch_response, position_loop, tune
 from hilbench.runs.run import Confirm, Log, Progress, job_for, run_job
 from hilbench.sessions.record import RunInfo, Session
 from hilbench.studies.bode.experiment import Experiment, design

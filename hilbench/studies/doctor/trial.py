@@ -31,7 +31,7 @@ _X11_LIBRARIES = {
     "libxcb-xinerama.so.0": "libxcb-xinerama0",
 }
 _EXTRAS = {"parquet": "pyarrow", "mdf": "asammdf"}
-_KERNELS = (("plant.dynamics", "step"), ("hilbench.loop.tick", "tick"))
+_KERNELS = (("plant.machines.dynamics", "step"), ("hilbench.loop.tick", "tick"))
 _LIMITS_FILE = "to /etc/security/limits.conf, with your name for USER, and log in again."
 _WISHES = (
     ("cpu_pinning", "cpu", "Leave loop.cpu out."),

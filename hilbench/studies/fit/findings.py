@@ -11,8 +11,8 @@ from hilbench.studies.fit.result import Estimate
 from hilbench.studies.fit.search import STIFFNESS_RANGE, Solution
 from hilbench.units import DEG
 from plant import moves
-from plant.layout import Machine, extremes
 from plant.linear import antiresonances
+from plant.machines.record import Machine, extremes
 from plant.profile import analytical_profile
 
 # An interval that reaches further than this share of the value says nothing of use.

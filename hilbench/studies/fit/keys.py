@@ -7,8 +7,8 @@ from typing import Any
 from hilbench.bench.keys import find_key
 from hilbench.bench.schema import Bench
 from hilbench.errors import InputError
-from plant.layout import extremes
 from plant.linear import antiresonances
+from plant.machines.record import extremes
 
 MOST_KEYS = 12
 EFFICIENCY = "axis.screw.efficiency"

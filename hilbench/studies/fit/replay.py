@@ -12,10 +12,10 @@ from scipy.ndimage import convolve1d
 
 from hilbench.errors import InputError
 from hilbench.studies.fit.recording import Array, Recording, rms
-from plant.dynamics import advance, place
 from plant.jit import kernel
-from plant.layout import Machine, Plant, extremes, new_plant
 from plant.linear import antiresonances
+from plant.machines.dynamics import advance, place
+from plant.machines.record import Machine, Plant, extremes, new_plant
 
 MOST_STEPS = 1_000_000
 

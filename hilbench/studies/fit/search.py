@@ -13,7 +13,7 @@ from hilbench.studies.fit.estimation import CONFIDENCE_FACTOR, covariances, slop
 from hilbench.studies.fit.keys import changed, is_elastic, is_stiffness, value_of
 from hilbench.studies.fit.recording import Array, Recording, noise_level, rms
 from hilbench.studies.fit.replay import Circumstances, Replay
-from plant.layout import Machine
+from plant.machines.record import Machine
 
 STIFFNESS_RANGE = 30.0
 """Stiffness is sought within this factor of its start."""

@@ -13,8 +13,8 @@ from hilbench.bench.overrides import Overrides
 from hilbench.bench.schema import Bench
 from hilbench.errors import InputError
 from hilbench.files.text import as_path
+from hilbench.logs.reader import as_session
 from hilbench.runs.run import Progress
-from hilbench.sessions.reader import as_session
 from hilbench.sessions.record import Session
 from hilbench.studies.fit.findings import estimates_of, misfit_note, unbalance_of
 from hilbench.studies.fit.keys import EFFICIENCY, checked_keys, is_elastic, slowest_mode, usual_keys, value_of

@@ -13,12 +13,12 @@ from hilbench.bench.faults import DRIVE_FAULTS
 from hilbench.bench.load import anchor_paths, bench_from
 from hilbench.bench.overrides import Overrides, flattened, parse_overrides, set_key
 from hilbench.bench.schema import BENCH_FORMAT_VERSION, Bench
+from hilbench.bench.wiring import Wiring, wiring_of
+from hilbench.control.plan import make_plan
 from hilbench.errors import InputError
 from hilbench.files.schema import check_format_version, read_toml, suggestion
 from hilbench.files.text import as_path
 from hilbench.loop.job import Job
-from hilbench.loop.plan import make_plan
-from hilbench.loop.wiring import Wiring, wiring_of
 from hilbench.sessions.record import Mode
 from hilbench.studies.suite.file import Case, Only, Suite, read_suite
 

@@ -11,10 +11,10 @@ from pathlib import Path
 
 from hilbench.bench.overrides import Overrides
 from hilbench.errors import HilbenchError, InputError, Interrupted
+from hilbench.judging.verdict import NOT_DISABLED
 from hilbench.runs.run import Confirm, Log, Progress, run_job
 from hilbench.sessions.describe import coupling_text, drive_text, warnings_of
 from hilbench.sessions.record import RunInfo, Session
-from hilbench.sessions.verdict import NOT_DISABLED
 from hilbench.studies.suite.plan import PlannedCase, SuitePlan, plan_suite
 from hilbench.studies.suite.result import CaseResult, CaseVerdict, SuiteInterrupted, SuiteResult
 

@@ -10,8 +10,8 @@ from hilbench.bench.load import BenchSource, load_bench, short_tables
 from hilbench.bench.overrides import Overrides, parse_overrides
 from hilbench.errors import InputError
 from hilbench.files.schema import suggestion
+from hilbench.judging.metrics import FIDELITY, REAL_TIME_UNITS, WHOLE_RUN_ONLY, metric_units
 from hilbench.runs.run import Progress
-from hilbench.sessions.metrics import FIDELITY, REAL_TIME_UNITS, WHOLE_RUN_ONLY, metric_units
 from hilbench.studies.sweep.cases import Vary, cases
 from hilbench.studies.sweep.result import Sweep, SweepRun
 from hilbench.studies.sweep.workers import MOST_JOBS, Batch, run_batch, run_on, usable_cores

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from hilbench.drives.modbus.profile import ModbusProfile
-from hilbench.drives.profile import Profile
+from hilbench.drives.profile import DriveProfile
 from hilbench.drives.registry import load_profile
 from hilbench.errors import InputError
 from hilbench.files.schema import tables_in
@@ -61,7 +61,7 @@ def test_a_drive_unlike_the_shipped_ones_needs_no_code():
 def test_the_manual_names_every_key():
     def keys(model):
         for name, field in model.model_fields.items():
-            if model is not ModbusProfile or name not in Profile.model_fields:
+            if model is not ModbusProfile or name not in DriveProfile.model_fields:
                 yield name
                 for table in tables_in(field.annotation):
                     yield from keys(table)

@@ -18,7 +18,7 @@ from hilbench.drives.cia402.objects import Address
 from hilbench.drives.cia402.profile import Cia402Profile
 from hilbench.drives.cia402.scales import find_scales
 from hilbench.drives.emulator import Emulator
-from hilbench.drives.profile import Profile
+from hilbench.drives.profile import DriveProfile
 from hilbench.drives.servo import Servo
 from hilbench.errors import InputError
 from hilbench.links.base import CanFrame
@@ -284,7 +284,7 @@ class Cia402Emulator(Emulator[CanFrame]):
                 self._stored[address] = replace(variable)
 
 
-def emulator_from_eds(path: Path, profile: Profile, servo: Servo) -> Cia402Emulator:
+def emulator_from_eds(path: Path, profile: DriveProfile, servo: Servo) -> Cia402Emulator:
     """A drive with the objects, defaults and limits of a vendor's file, and the profile's units."""
     if not isinstance(profile, Cia402Profile):
         raise InputError(f"An EDS file describes a CANopen drive, and {profile.name} is not one. Use cia402.")

@@ -1,0 +1,164 @@
+"""A bench made ready to run: its machine and move, checked against the motor and the limits of size."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hilbench.bench.faults import DRIVE_FAULTS
+from hilbench.bench.schema import Bench
+from hilbench.bench.wiring import Wiring
+from hilbench.errors import InputError
+from hilbench.units import RPM
+from plant import moves
+from plant.chain import Chain
+from plant.linear import antiresonances
+from plant.machines.record import Machine, extremes, max_substep
+from plant.profile import AnalyticalProfile, analytical_profile
+
+MOST_TICKS = 100_000_000
+MOST_SUBSTEPS_PER_S = 1_000_000
+MOST_SUBSTEPS = 2_000_000_000
+
+_CHECKED_INSTANTS = 1000
+
+
+@dataclass(frozen=True)
+class Plan:
+    bench: Bench
+    wiring: Wiring | None
+    machine: Machine
+    move: moves.Move
+    profile: AnalyticalProfile
+    manual: bool
+    """The load rests at the move's start until an operator steers it."""
+
+    @property
+    def rate_hz(self) -> float:
+        wiring = self.wiring
+        return wiring.exchange_rate_hz * wiring.ticks_per_cycle if wiring else self.bench.loop.rate_hz
+
+    @cached_property
+    def chains(self) -> tuple[Chain, ...]:
+        return extremes(self.machine)
+
+    @property
+    def max_speed(self) -> float:
+        return self.bench.motor.max_rpm * RPM
+
+    @property
+    def total_inertia(self) -> float:
+        """At the motor, where in the travel it is greatest."""
+        return max(sum(chain.inertias) for chain in self.chains)
+
+    @property
+    def rotor_inertia(self) -> float:
+        """The bench motor's, as the machine sees it through the two scales."""
+        drive = self.bench.drive
+        if drive.rotor_inertia_kg_m2 is None:
+            return self.bench.rotor_inertia or min(chain.inertias[0] for chain in self.chains)
+        return drive.rotor_inertia_kg_m2 * drive.speed_scale / drive.torque_scale
+
+    @property
+    def span(self) -> float:
+        """The travel, or the move's extent where the travel has no end."""
+        low, high = self.bench.travel
+        extent = float(np.ptp(self.profile.position)) + self.move.largest_step
+        return high - low if math.isfinite(high - low) else max(extent, self.bench.coordinate.si)
+
+    @cached_property
+    def slowest_mode(self) -> float:
+        """With the motor held, in rad/s; infinite for a rigid machine."""
+        return min((float(mode) for chain in self.chains for mode in antiresonances(chain)), default=math.inf)
+
+
+def make_plan(bench: Bench, wiring: Wiring | None, manual: bool = False) -> Plan:
+    machine, move = bench.machine(), bench.build_move()
+    if manual:
+        move = moves.dwell(move.start, 1.0)
+    _check_stiffness(bench, machine)
+    profile = analytical_profile(machine, move, move.sample_times(_CHECKED_INSTANTS))
+    plan = Plan(bench, wiring, machine, move, profile, manual)
+    _check_size(plan)
+    _check_motor(plan)
+    if move.largest_step:
+        _check_step(plan)
+    for number, fault in enumerate(bench.fault, start=1):
+        if fault.kind in DRIVE_FAULTS and wiring and not wiring.emulated:
+            raise InputError(
+                f"fault[{number}].kind: {fault.kind} can be done only to an emulated drive. "
+                "Remove this fault, or use --emulate."
+            )
+    return plan
+
+
+def _check_stiffness(bench: Bench, machine: Machine) -> None:
+    if (substeps := 1 / max_substep(machine)) <= MOST_SUBSTEPS_PER_S:
+        return
+    keys = "train.part"
+    if not bench.train:
+        elastic = bench.axis.model == "two-mass"
+        keys = (
+            "axis.screw.stiffness_n_m, axis.screw.damping_n_s_m" if elastic else "axis.friction.viscous_nm_s"
+        )
+    raise InputError(
+        f"{keys}: the stiffest mode needs {substeps:.3g} integration steps per second, and the limit is "
+        f"{MOST_SUBSTEPS_PER_S:.0e}. Lower the stiffness or the damping, or use the rigid model."
+    )
+
+
+def _check_size(plan: Plan) -> None:
+    if (ticks := (plan.move.duration + plan.bench.loop.hold_s) * plan.rate_hz) > MOST_TICKS:
+        raise InputError(
+            f"move.duration_s: at {plan.rate_hz:g} Hz the run takes {ticks:.3g} ticks, and the limit is "
+            f"{MOST_TICKS:.0e}. Shorten the move, or lower loop.rate_hz."
+        )
+    if (substeps := ticks / plan.rate_hz / max_substep(plan.machine)) > MOST_SUBSTEPS:
+        raise InputError(
+            f"move.duration_s: so stiff a machine takes {substeps:.3g} integration steps over this run, and "
+            f"the limit is {MOST_SUBSTEPS:.0e}. Shorten the move, or use the rigid model."
+        )
+    key, hertz = plan.bench.move.highest_frequency()
+    if hertz >= plan.rate_hz / 2:
+        raise InputError(
+            f"move.{key}: a loop at {plan.rate_hz:g} Hz cannot sample {hertz:g} Hz. Keep it below "
+            f"{plan.rate_hz / 2:g}, or raise loop.rate_hz."
+        )
+
+
+def _check_motor(plan: Plan) -> None:
+    profile, motor, table = plan.profile, plan.bench.motor, f"{plan.bench.machine_table}.motor"
+    slower = "move.file" if plan.bench.move.kind == "table" else "move.duration_s"
+    for needed, limit, key, unit, remedy in (
+        (profile.motor_speed / RPM, motor.max_rpm, "max_rpm", "rpm", f"Slow the move ({slower})"),
+        (
+            profile.motor_torque,
+            motor.peak_torque_nm,
+            "peak_torque_nm",
+            "N·m",
+            "Soften the move (move.accel_s, move.decel_s), balance the load better",
+        ),
+    ):
+        worst = int(np.argmax(np.abs(needed)))
+        if not abs(needed[worst]) <= limit:
+            raise InputError(
+                f"{table}.{key}: the move needs {abs(needed[worst]):.4g} {unit} of the motor at "
+                f"{profile.time[worst]:.3f} s, and it has {limit:g}. {remedy}, or choose another motor "
+                "or gear ratio."
+            )
+
+
+def _check_step(plan: Plan) -> None:
+    """A step is crossed as fast as the motor can go, so the motor must carry the load all the way."""
+    bench, move = plan.bench, plan.move
+    places = np.append(plan.profile.position, move.start)
+    crawl = moves.trapezoid(places.min(), places.max(), 1e4, 1e3, 1e3)
+    path = analytical_profile(plan.machine, crawl, crawl.sample_times(100))
+    _check_motor(Plan(bench, plan.wiring, plan.machine, crawl, path, False))
+    needed = move.largest_step * float(path.ratio.min()) / plan.max_speed
+    if needed > move.duration + bench.loop.hold_s:
+        raise InputError(
+            f"move.duration_s: at the motor's top speed the step takes more than {needed:.3g} s. "
+            "Lengthen the move, or make the step smaller."
+        )

@@ -1,0 +1,1 @@
+"""How the simulated load reaches a drive: one module for each way."""

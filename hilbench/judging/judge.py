@@ -1,0 +1,181 @@
+"""Turns a run's rows and events, as they arrive, into metrics, judged limits and a verdict."""
+
+import math
+from bisect import bisect_left, bisect_right
+from typing import Literal
+
+import numpy as np
+
+from hilbench.judging.limits import Expect, Limit
+from hilbench.judging.metrics import (
+    FIDELITY,
+    REAL_TIME_UNITS,
+    WHOLE_RUN_ONLY,
+    Motion,
+    Rows,
+    Timing,
+    has_rotor,
+    metric_units,
+)
+from hilbench.judging.statistics import Extent
+from hilbench.judging.verdict import Judged, decide
+from hilbench.sessions.channels import Column, Phase, channels_for
+from hilbench.sessions.record import Ending, Event, LimitResult, Result, RunInfo
+
+_SAME_TIME_S = 1e-9
+_TIMING_COLUMNS = (Column.LATENESS, Column.TICK_COST, Column.OVERRUNS)
+_BENCH_METRICS = ("ticks", "loop_s", *(name for name in REAL_TIME_UNITS if "round_trip" not in name))
+
+
+class _Window:
+    """A stretch of the run, and what is gathered over it. The release of the load is never inside."""
+
+    def __init__(self, from_s: float | None, to_s: float | None) -> None:
+        self._from_s, self._to_s = from_s, to_s
+        self.samples = 0
+        self.motions: dict[float | None, Motion] = {}
+        self.timing: Timing | None = None
+        self.extents: dict[Column, Extent] = {}
+
+    def add(self, rows: Rows) -> None:
+        time, phase = rows[:, Column.TIME], rows[:, Column.PHASE]
+        if self._from_s is None:
+            first = bisect_left(phase, Phase.MOVE.value)
+        else:
+            first = bisect_left(time, self._from_s - _SAME_TIME_S)
+        end = bisect_right(phase, Phase.HOLD.value)
+        if self._to_s is not None:
+            end = min(end, bisect_right(time, self._to_s + _SAME_TIME_S))
+        gatherers: list[Motion | Timing] = [*self.motions.values(), *filter(None, [self.timing])]
+        if first and not self.samples:
+            for gatherer in gatherers:
+                gatherer.start_from(rows[first - 1])
+        if first < end:
+            self.samples += end - first
+            for gatherer in gatherers:
+                gatherer.add(rows[first:end])
+            for column, extent in self.extents.items():
+                extent.add(rows[first:end, column].copy())
+
+
+class Judge:
+    """Feed it rows in order of time, in blocks of any size. It keeps none of them."""
+
+    def __init__(self, info: RunInfo) -> None:
+        self._info = info
+        self._limits = [Limit.model_validate(table) for table in info.bench.get("limit") or []]
+        self._expect = Expect.model_validate(info.bench["expect"]) if info.bench.get("expect") else None
+        self._columns = {channel.name: Column(i) for i, channel in enumerate(channels_for(info.load))}
+        self._rows = 0
+        self._first_s: dict[str, float] = {}
+        self._timing = Timing()
+        self._motion = Motion(info)
+        self._windows: dict[tuple[float | None, float | None], _Window] = {(None, None): _Window(None, None)}
+        self._windows[None, None].motions[None] = self._motion
+        for limit in self._limits:
+            window = self._windows.setdefault((limit.from_s, limit.to_s), _Window(limit.from_s, limit.to_s))
+            if limit.channel is not None:
+                window.extents[self._columns[limit.channel]] = Extent()
+            elif limit.metric not in REAL_TIME_UNITS:
+                window.motions.setdefault(limit.settle_band, Motion(info, limit.settle_band))
+            elif limit.windowed and info.realtime:
+                window.timing = Timing()
+
+    def add(self, rows: Rows) -> None:
+        if not len(rows):
+            return
+        self._rows += len(rows)
+        # A diverged plant logs infinities; they fail limits, and need no warning on top.
+        with np.errstate(all="ignore"):
+            for window in self._windows.values():
+                window.add(rows)
+            if self._info.realtime:
+                self._timing.add(rows)
+
+    def add_event(self, event: Event) -> None:
+        self._first_s.setdefault(event.kind, event.time_s)
+
+    def live(self) -> list[LimitResult]:
+        """Each limit, as if the run ended now."""
+        timing = self._timing_figures(None)
+        return [self._judge(limit, timing).result for limit in self._limits]
+
+    def finish(self, ending: Ending | None) -> Result:
+        timing = self._timing_figures(ending)
+        verdict, reason, limits = decide(
+            ending,
+            [self._judge(limit, timing) for limit in self._limits],
+            self._expect,
+            faults_planned=bool(self._info.bench.get("fault")),
+            fault_s=self._first_s.get("fault"),
+            trip_s=self._first_s.get("trip"),
+        )
+        return Result(verdict, reason, _finite(self._motion.figures()), _finite(timing), limits, ending)
+
+    def _timing_figures(self, ending: Ending | None) -> dict[str, float]:
+        if ending is None:
+            return {"ticks": self._rows, **self._timing.figures()}
+        dropped = {"dropped_samples": ending.dropped_samples} if self._info.realtime else {}
+        return {"ticks": ending.ticks, "loop_s": ending.loop_s, **self._timing.figures(), **dropped}
+
+    def _judge(self, limit: Limit, timing: dict[str, float]) -> Judged:
+        column = self._columns.get(limit.channel or "")
+        if column is None:
+            unit = metric_units(self._info.load)[limit.metric or ""]
+        else:
+            unit = channels_for(self._info.load)[column].unit
+        exemption = self._exemption(limit.metric, column)
+        value = None if exemption else self._value(limit, column, timing)
+        shown = value if value is not None and math.isfinite(value) else None
+        result = LimitResult(limit.label, shown, unit, limit.min, limit.max, _outcome(value, limit))
+        never_settled = limit.metric == "settling_time_s" and value == math.inf
+        on_bench = limit.metric in _BENCH_METRICS or column in _TIMING_COLUMNS
+        return Judged(result, exemption, never_settled, on_bench)
+
+    def _exemption(self, metric: str | None, column: Column | None) -> str | None:
+        """Why this kind of run cannot measure it. One bench file must serve every kind."""
+        if not self._info.realtime and (metric in REAL_TIME_UNITS or column in _TIMING_COLUMNS):
+            return "real time only"
+        if self._info.mode == "simulation" and (metric or "").startswith("round_trip"):
+            return "needs a drive"
+        if metric == FIDELITY and not has_rotor(self._info):
+            return "offset, dyno and shadow only"
+        return None
+
+    def _value(self, limit: Limit, column: Column | None, timing: dict[str, float]) -> float | None:
+        window = self._windows[limit.from_s, limit.to_s]
+        if limit.metric in REAL_TIME_UNITS or limit.metric in WHOLE_RUN_ONLY:
+            figures = window.timing.figures() if window.timing else timing
+            return figures.get(limit.metric or "")
+        if not window.samples:
+            return None
+        if column is None:
+            return window.motions[limit.settle_band].figures().get(limit.metric or "")
+        extent = window.extents[column]
+        if limit.statistic not in (None, "every"):
+            return extent.statistic(limit.statistic or "")
+        return min(extent.high, extent.low, key=lambda value: _severity(value, limit))
+
+
+def _outcome(value: float | None, limit: Limit) -> Literal["pass", "marginal", "fail", "not-run"]:
+    if value is None:
+        return "not-run"
+    passed, comfortably, _ = _severity(value, limit)
+    return ("pass" if comfortably else "marginal") if passed else "fail"
+
+
+def _margin(value: float, low: float | None, high: float | None) -> float:
+    """The distance to the nearer bound: negative outside, and NaN for a value that is no number."""
+    if not math.isfinite(value):
+        return math.nan
+    return min(math.inf if low is None else value - low, math.inf if high is None else high - value)
+
+
+def _severity(value: float, limit: Limit) -> tuple[bool, bool, float]:
+    """Sorts the worse of two values first."""
+    margin = _margin(value, limit.min, limit.max)
+    return margin >= 0, _margin(value, limit.marginal_min, limit.marginal_max) >= 0, margin
+
+
+def _finite(figures: dict[str, float]) -> dict[str, float]:
+    return {name: value for name, value in figures.items() if math.isfinite(value)}

@@ -1,0 +1,119 @@
+"""The rules that turn an ending and judged limits into a verdict and its reason."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from hilbench.judging.limits import Expect
+from hilbench.sessions.record import Ending, LimitResult, Verdict
+from hilbench.units import MS
+
+NOT_DISABLED = "THE DRIVE DID NOT CONFIRM THAT IT IS DISABLED. Make sure that the motor has stopped."
+_LINK_LOSS = ("link-lost", "stale-feedback")
+_NAMED_LIMITS = 5
+
+
+class Judged(NamedTuple):
+    """A limit's result, and what the reason must say about it."""
+
+    result: LimitResult
+    exemption: str | None = None
+    """Why this kind of run cannot measure it."""
+    never_settled: bool = False
+    on_bench: bool = False
+    """It bounds the bench's own timing."""
+
+
+def decide(
+    ending: Ending | None,
+    judged: list[Judged],
+    expect: Expect | None,
+    *,
+    faults_planned: bool,
+    fault_s: float | None,
+    trip_s: float | None,
+) -> tuple[Verdict, str, list[LimitResult]]:
+    # Part of a run can neither pass a limit nor be held against the drive.
+    unjudged = [replace(each.result, outcome="not-run") for each in judged]
+    if ending is None:
+        return "incomplete", "The run has no recorded end; the figures cover what was logged.", unjudged
+
+    trip_s = ending.time_s if trip_s is None else trip_s
+    expected = expect is not None and ending.cause in expect.causes
+    early = expected and (faults_planned if fault_s is None else trip_s < fault_s)
+    unsafe = ending.drive_disabled is False
+    alarm = [NOT_DISABLED] if unsafe else []
+    if early or not (expected or ending.cause == "completed") or (unsafe and ending.cause not in _LINK_LOSS):
+        sentences = [*alarm, _sentence(ending.reason or ending.cause)]
+        if early:
+            sentences.append("This trip came before any fault was injected.")
+        elif expect and not expected:
+            sentences.append(f"The test expected a trip by {expect.label}.")
+        return "aborted", " ".join(sentences), unjudged
+
+    results = [each.result for each in judged]
+    failures = [_failure(each) for each in judged if _fails(each)]
+    opening = "The move completed." if judged else "The move completed. No limits were set."
+    if expect:
+        trip = _expected_trip(expect, max(trip_s - (fault_s or 0.0), 0.0) if expected else None)
+        results.append(trip)
+        if trip.value is None:
+            failures.insert(0, f"the expected trip by {expect.label} did not happen")
+        else:
+            origin = "the start of the move" if fault_s is None else "the fault"
+            opening = f"Tripped as expected ({ending.cause}), {trip.value:.4g} ms after {origin}."
+            if trip.outcome == "fail":
+                failures.insert(
+                    0, f"the trip came {trip.value:.4g} ms after {origin}, later than {trip.max:g} ms"
+                )
+
+    sentences = [f"Not met: {_listed(failures)}."] if failures else [opening, *_remarks(judged)]
+    verdict: Verdict = "fail" if failures else "pass"
+    if ending.dropped_samples:
+        sentences.append(f"But {ending.dropped_samples} samples were dropped before they could be judged.")
+        verdict = "fail" if failures else "incomplete"
+    return verdict, " ".join([*alarm, *sentences]), results
+
+
+def _expected_trip(expect: Expect, delay_s: float | None) -> LimitResult:
+    # Rounded, so that a trip on the very tick of the deadline is in time.
+    delay_ms = None if delay_s is None else round(delay_s / MS, 6)
+    deadline_ms = expect.deadline_ms
+    in_time = delay_ms is not None and (deadline_ms is None or delay_ms <= deadline_ms)
+    name = f"trip by {expect.label}"
+    return LimitResult(name, delay_ms, "ms", None, deadline_ms, "pass" if in_time else "fail")
+
+
+def _fails(judged: Judged) -> bool:
+    return judged.result.outcome in ("fail", "not-run") and not judged.exemption
+
+
+def _failure(judged: Judged) -> str:
+    result = judged.result
+    if result.outcome == "not-run":
+        return f"{result.name} had nothing to measure in its window"
+    if result.value is None:
+        return f"{result.name} {'never settled' if judged.never_settled else 'is not a number'}"
+    above = result.max is not None and result.value > result.max
+    bound = f"above {result.max:g}" if above else f"below {result.min:g}"
+    blame = " (the bench's timing, not the drive)" if judged.on_bench else ""
+    return f"{result.name} is {f'{result.value:.5g} {result.unit}'.strip()}, {bound}{blame}"
+
+
+def _remarks(judged: list[Judged]) -> list[str]:
+    marginal = [each.result.name for each in judged if each.result.outcome == "marginal"]
+    exempt = [f"{each.result.name} ({each.exemption})" for each in judged if each.exemption]
+    remarks = [f"Limits met: {len(judged) - len(exempt)} of {len(judged)}."] if judged else []
+    if marginal:
+        remarks.append(f"Marginal: {_listed(marginal)}.")
+    if exempt:
+        remarks.append(f"Not judged: {_listed(exempt)}.")
+    return remarks
+
+
+def _listed(items: list[str]) -> str:
+    more = len(items) - _NAMED_LIMITS
+    return "; ".join(items[:_NAMED_LIMITS]) + (f"; and {more} more" if more > 0 else "")
+
+
+def _sentence(text: str) -> str:
+    return text if text.endswith((".", "!", "?")) else f"{text}."

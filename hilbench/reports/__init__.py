@@ -1,0 +1,1 @@
+"""What is made from sessions for people and other programs: reports, exports, comparisons."""

@@ -1,0 +1,1 @@
+"""The drives of a run: connecting, preparing, enabling and shutting down."""

@@ -1,0 +1,101 @@
+"""Setting a run's drives up, and checking that the run suits them. Nothing here enables a drive."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from hilbench.bench.wiring import Wiring
+from hilbench.control.plan import Plan
+from hilbench.control.tuning import Delay, Gains, check_stability, speed_gains, tune
+from hilbench.drives.base import DriveSetup, Identity, Readiness
+from hilbench.errors import InputError
+from hilbench.rig.connecting import Attached
+from hilbench.units import MS
+
+_HIGHEST_BUS_LOAD = 0.8
+
+
+@dataclass(frozen=True)
+class Prepared:
+    identity: Identity
+    """The tested drive's."""
+    readiness: list[Readiness]
+    delay: Delay
+    gains: Gains
+    warnings: list[str]
+
+    def describe_link(self, wiring: Wiring) -> dict[str, Any]:
+        ready = self.readiness[0]
+        return {
+            "address": wiring.tested.address or "emulated",
+            "rate_hz": wiring.exchange_rate_hz,
+            "delay_ms": ready.delay_cycles * wiring.cycle_time / MS,
+            "round_trip_ms": ready.round_trip / MS,
+            "bus_load": ready.bus_load,
+            "watchdog_s": ready.watchdog_time,
+        } | ({"load_watchdog_s": self.readiness[-1].watchdog_time} if wiring.load else {})
+
+
+def wanted_watchdog_time(plan: Plan, wiring: Wiring) -> float:
+    return max(plan.bench.safety.watchdog_s, 4 * wiring.cycle_time)
+
+
+def prepare(plan: Plan, wiring: Wiring, drives: list[Attached]) -> Prepared:
+    identities = [drive.driver.identify() for drive in drives]
+    # Native firmware is given its gains as it is set up, so its delay is needed first.
+    round_trip = drives[0].driver.measure_link().round_trip if wiring.coupling == "feedback" else 0.0
+    delay = Delay(max(1, math.ceil(round_trip / wiring.cycle_time)), round_trip)
+    readiness, warnings = [], []
+    for drive, identity in zip(drives, identities, strict=True):
+        readiness.append(drive.driver.configure(_setup(plan, wiring, drive, speed_gains(plan, delay))))
+        warnings += _drive_warnings(plan, drive, identity, readiness[-1])
+    if wiring.coupling != "feedback":
+        delay = Delay(readiness[0].delay_cycles, readiness[0].round_trip, readiness[-1].delay_cycles)
+    gains = tune(plan, delay)
+    warnings += check_stability(plan, delay, gains)
+    if drives[0].branch:
+        _check_shared_bus(wiring, sum(ready.bus_load for ready in readiness))
+    return Prepared(identities[0], readiness, delay, gains, list(dict.fromkeys(warnings)))
+
+
+def _setup(plan: Plan, wiring: Wiring, drive: Attached, gains: tuple[float, float]) -> DriveSetup:
+    keys = plan.bench.drive
+    scale = keys.torque_scale / keys.speed_scale
+    return DriveSetup(
+        coupling=wiring.coupling,
+        cycle_time=wiring.cycle_time,
+        tick_time=1 / plan.rate_hz,
+        max_speed=plan.max_speed * keys.speed_scale,
+        max_torque=plan.bench.motor.peak_torque_nm * keys.torque_scale,
+        speed_gain=gains[0] * scale,
+        speed_integral_gain=gains[1] * scale,
+        watchdog_time=wanted_watchdog_time(plan, wiring),
+        motor=drive.facts,
+    )
+
+
+def _drive_warnings(plan: Plan, drive: Attached, identity: Identity, ready: Readiness) -> list[str]:
+    endpoint, warnings = drive.endpoint, list(ready.warnings)
+    if identity.enabled:
+        warnings.append(
+            f"{endpoint.label} was found enabled, and has been disabled. Check that nothing else commands it."
+        )
+    if endpoint.address:
+        warnings += [f"{endpoint.profile.name}: unverified: {fact}" for fact in endpoint.profile.unverified]
+    if ready.watchdog_time is None:
+        danger = (
+            f"{endpoint.label} has no watchdog: if this computer or the link fails, the motor keeps turning."
+        )
+        if drive.driver.expects_watchdog and not plan.bench.safety.accept_no_watchdog:
+            raise InputError(f"{danger} To run it even so, set safety.accept_no_watchdog = true.")
+        warnings.append(f"{danger} Keep a hard-wired emergency stop within reach.")
+    return warnings
+
+
+def _check_shared_bus(wiring: Wiring, load: float) -> None:
+    if load > _HIGHEST_BUS_LOAD:
+        fits = math.floor(wiring.exchange_rate_hz * _HIGHEST_BUS_LOAD / load)
+        raise InputError(
+            f"drive.rate_hz: the two drives together would take {load:.0%} of the bus. "
+            f"Use --rate {fits} or less, or give the load drive a bus of its own."
+        )

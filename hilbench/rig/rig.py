@@ -1,0 +1,153 @@
+"""The drives of one run as a whole: enabled, exchanged with, and always stopped."""
+
+import math
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+
+from hilbench.bench.wiring import Wiring
+from hilbench.clock import Clock
+from hilbench.control.halt import Halt
+from hilbench.control.plan import Plan
+from hilbench.control.trips import stale_time
+from hilbench.control.tuning import Gains
+from hilbench.couplings.offset_check import check_offset
+from hilbench.drives.base import Command, Feedback
+from hilbench.errors import DriveError
+from hilbench.rig.attentive_clock import AttentiveClock
+from hilbench.rig.connecting import Attached, EmulatorFactory, connect
+from hilbench.rig.preparation import prepare, wanted_watchdog_time
+from hilbench.rig.shutdown import Braking, brake, disable_or_explain
+
+_CANOPEN_SYNC = frozenset({0x080})
+_STOPPED_SHARE = 0.01
+_STALL_SHARE = 0.8
+
+
+class Rig:
+    """Once built, its drives are connected, checked and disabled.
+
+    Speeds and torques are the machine's here; the scales turn them into the bench motor's.
+    """
+
+    def __init__(
+        self, plan: Plan, wiring: Wiring, clock: Clock, stack: ExitStack, emulator: EmulatorFactory | None
+    ) -> None:
+        self.plan, self.wiring = plan, wiring
+        self._clock = AttentiveClock(clock, wiring.cycle_time)
+        self.drives = connect(plan.bench, wiring.endpoints, self._clock, stack, emulator)
+        self.tested = self.drives[0]
+        self.prepared = prepare(plan, wiring, self.drives)
+        self._watchdog_times = [ready.watchdog_time for ready in self.prepared.readiness]
+        watchdogs = (wanted_watchdog_time(plan, wiring), *filter(None, self._watchdog_times))
+        self.longest_stall = _STALL_SHARE * min(watchdogs)
+        """A longer pause of the loop might not be survived by a drive's watchdog."""
+        self._stale_time = stale_time(plan, self.prepared.delay)
+        keys = plan.bench.drive
+        self._torque_scale, self._speed_scale = keys.torque_scale, keys.speed_scale
+        self._load_scale = keys.speed_scale * (-1 if keys.load.reversed and not wiring.emulated else 1)
+        self._load_driver = self.drives[1].driver if wiring.load else None
+        self._enabled: list[Attached] = []
+        self._fed_at = -math.inf
+        self._load_heard_at = math.inf
+        self.tune_emulator(self.prepared.gains)
+
+    def tune_emulator(self, gains: Gains) -> None:
+        """An emulated drive is tuned for the machine, as its owner would tune a real one."""
+        if self.tested.emulator:
+            servo, scale = self.tested.emulator.servo, self._torque_scale / self._speed_scale
+            servo.speed_gain, servo.speed_integral_gain = gains.speed * scale, gains.speed_integral * scale
+
+    def enable(self, check_stop: Callable[[], None]) -> None:
+        """The load drive first, so that it holds the shaft."""
+
+        def chore() -> None:
+            check_stop()
+            self._feed()
+
+        with self._clock.meanwhile(chore):
+            for drive in reversed(self.drives):
+                check_stop()
+                drive.driver.enable()
+                self._enabled.append(drive)
+        if self.wiring.coupling == "offset":
+            delay_cycles = self.prepared.delay.cycles
+            check_offset(self.tested.driver, self.plan, self.wiring, delay_cycles, self._clock, check_stop)
+        self._load_heard_at = self._clock.now()
+        self._share_sync(True)
+
+    def receive(self) -> Feedback | None:
+        """In the bench motor's own units; see `to_machine`."""
+        if self._load_driver:
+            now = self._clock.now()
+            try:
+                if self._load_driver.receive():
+                    self._load_heard_at = now
+            except DriveError as error:
+                raise DriveError(f"load drive: {error}") from None
+            if now - self._load_heard_at > max(self._stale_time, self.longest_stall):
+                raise Halt("stale-feedback", "stale feedback: the load drive or its link fell silent")
+        return self.tested.driver.receive()
+
+    @property
+    def to_machine(self) -> tuple[float, float]:
+        """Factors for a sample's speed and torque."""
+        return 1 / self._speed_scale, 1 / self._torque_scale
+
+    def send(self, speed: float, offset: float, encoder_speed: float, encoder_angle: float) -> None:
+        scale = self._speed_scale
+        if self._load_driver:
+            self._load_driver.send(Command(encoder_speed * self._load_scale))
+        self.tested.driver.send(
+            Command(speed * scale, offset * self._torque_scale, encoder_speed * scale, encoder_angle * scale)
+        )
+
+    def shut_down(self, while_waiting: Callable[[], None], report: Callable[[str], None]) -> list[str]:
+        """Zero, brake and disable every drive, whatever has happened. Returns what could not be confirmed."""
+
+        def chore() -> None:
+            with suppress(Exception):
+                while_waiting()
+                self._feed()
+
+        if not self.wiring.emulated:
+            for drive in self.drives:
+                drive.tap.heal()
+        # The load drive must not depend on SYNCs from a driver that may have stopped sending.
+        self._share_sync(False)
+        enabled, self._enabled = self._enabled, []
+        unconfirmed = []
+        with self._clock.meanwhile(chore):
+            # Nothing that goes wrong while braking may keep the drives from being disabled.
+            with suppress(BaseException):
+                if self.wiring.coupling != "feedback":
+                    self._enabled = brake(enabled, self._clock, self._braking, report)
+            for drive, watchdog_time in zip(self.drives, self._watchdog_times, strict=True):
+                self._enabled = [other for other in self._enabled if other is not drive]
+                if problem := disable_or_explain(drive, watchdog_time):
+                    unconfirmed.append(problem)
+        return unconfirmed
+
+    @property
+    def _braking(self) -> Braking:
+        plan, stopped_speed = self.plan, _STOPPED_SHARE * self.plan.max_speed * self._speed_scale
+        return Braking(
+            1 / plan.rate_hz,
+            self.wiring.cycle_time,
+            stopped_speed,
+            self._stale_time,
+            plan.bench.safety.brake_s,
+        )
+
+    def _share_sync(self, shared: bool) -> None:
+        """Two CANopen drives on one bus must see one SYNC in a cycle, and not one from each driver."""
+        protocols = {drive.endpoint.profile.protocol for drive in self.drives}
+        if (branch := self.drives[-1].branch) and protocols == {"cia402"}:
+            branch.muted_ids = _CANOPEN_SYNC if shared else frozenset()
+
+    def _feed(self) -> None:
+        now = self._clock.now()
+        if now - self._fed_at >= self.wiring.cycle_time:
+            self._fed_at = now
+            for drive in self._enabled:
+                drive.driver.receive()
+                drive.driver.send(Command())

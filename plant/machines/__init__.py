@@ -1,0 +1,1 @@
+"""The built-in machines. They run in the compiled loop."""
