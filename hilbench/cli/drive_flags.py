@@ -1,14 +1,52 @@
-"""The drive flags as bench keys, and the question that is asked before a real motor turns."""
+"""The drive flags, the bench keys that they stand for, and the question that is asked before a real motor turns."""
 
+import inspect
 import sys
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from hilbench.cli import options
 from hilbench.cli.output import warn
 
 if TYPE_CHECKING:
     from hilbench.sessions.record import RunInfo
 
 _LINK_KEYS = ("can", "serial", "node", "bitrate", "baud", "parity", "unit")
+
+LINK_FLAGS: dict[str, Any] = {
+    "drive": options.Drive,
+    "emulate": options.Emulate,
+    "can": options.Can,
+    "serial": options.Serial,
+    "node": options.Node,
+    "bitrate": options.Bitrate,
+    "baud": options.Baud,
+    "parity": options.Parity,
+    "unit": options.Unit,
+}
+DRIVE_FLAGS = LINK_FLAGS | {"coupling": options.Coupling, "rate": options.Rate}
+
+Command = Callable[..., None]
+
+
+def with_flags(flags: dict[str, Any]) -> Callable[[Command], Command]:
+    """Gives a command these options, which it receives in its `**drive_flags`."""
+
+    def add(command: Command) -> Command:
+        *own, _ = inspect.signature(command).parameters.values()
+        added = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=_default(name), annotation=kind)
+            for name, kind in flags.items()
+        ]
+        command.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        command.__annotations__ |= flags
+        return command
+
+    return add
+
+
+def _default(flag: str) -> bool | None:
+    return False if flag == "emulate" else None
 
 
 def overrides_from(flags: dict[str, Any]) -> dict[str, Any]:

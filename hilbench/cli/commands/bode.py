@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from hilbench.cli import options
-from hilbench.cli.drive_flags import ask_to_enable, overrides_from
+from hilbench.cli.drive_flags import DRIVE_FLAGS, ask_to_enable, overrides_from, with_flags
 from hilbench.cli.output import print_json, print_table, progress_bar, say
 from hilbench.errors import HilbenchError, Interrupted
 
@@ -15,6 +15,7 @@ def register(app: typer.Typer) -> None:
     app.command()(bode)
 
 
+@with_flags(DRIVE_FLAGS)
 def bode(
     bench: options.BenchFile = None,
     plant: options.Plant = None,
@@ -36,21 +37,11 @@ def bode(
     as_json: options.Json = False,
     plot: options.Plot = None,
     force: options.Force = False,
-    drive: options.Drive = None,
-    emulate: options.Emulate = False,
-    can: options.Can = None,
-    serial: options.Serial = None,
-    node: options.Node = None,
-    bitrate: options.Bitrate = None,
-    baud: options.Baud = None,
-    parity: options.Parity = None,
-    unit: options.Unit = None,
-    coupling: options.Coupling = None,
-    rate: options.Rate = None,
     yes: options.Yes = False,
+    **drive_flags: Any,
 ) -> None:
     """Measure the frequency response, find the resonance, and suggest gains and a notch."""
-    overrides = overrides_from(locals())
+    overrides = overrides_from(locals() | drive_flags)
     from hilbench.studies.bode import bode as measure
 
     if plot:

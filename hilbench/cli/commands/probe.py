@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from hilbench.cli import options
-from hilbench.cli.drive_flags import overrides_from
+from hilbench.cli.drive_flags import LINK_FLAGS, overrides_from, with_flags
 from hilbench.cli.output import print_json, print_table, say
 
 if TYPE_CHECKING:
@@ -21,22 +21,15 @@ _PROBE = "Read a drive's identity and state, and time its link. Never enables. W
 _RESET = "Clear a drive's latched fault. The drive stays disabled."
 
 
+@with_flags(LINK_FLAGS)
 def _command(
     context: typer.Context,
     bench: options.BenchFile = None,
     settings: options.Settings = None,
     as_json: options.Json = False,
-    drive: options.Drive = None,
-    emulate: options.Emulate = False,
-    can: options.Can = None,
-    serial: options.Serial = None,
-    node: options.Node = None,
-    bitrate: options.Bitrate = None,
-    baud: options.Baud = None,
-    parity: options.Parity = None,
-    unit: options.Unit = None,
+    **drive_flags: Any,
 ) -> None:
-    overrides = overrides_from(locals())
+    overrides = overrides_from(locals() | drive_flags)
     from hilbench.bench.load import load_bench
     from hilbench.drives.registry import load_profile
     from hilbench.runs.drive_tools import probe, reset_fault

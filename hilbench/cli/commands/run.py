@@ -1,12 +1,12 @@
 """hilbench run"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from hilbench.cli import options
-from hilbench.cli.drive_flags import ask_to_enable, overrides_from
+from hilbench.cli.drive_flags import DRIVE_FLAGS, ask_to_enable, overrides_from, with_flags
 from hilbench.cli.output import print_json, progress_bar, warn
 from hilbench.errors import HilbenchError, InputError, Interrupted
 
@@ -15,6 +15,7 @@ def register(app: typer.Typer) -> None:
     app.command()(run)
 
 
+@with_flags(DRIVE_FLAGS)
 def run(
     bench: options.BenchFile = None,
     plant: options.Plant = None,
@@ -30,21 +31,11 @@ def run(
     ] = None,
     realtime: options.Realtime = False,
     as_json: options.Json = False,
-    drive: options.Drive = None,
-    emulate: options.Emulate = False,
-    can: options.Can = None,
-    serial: options.Serial = None,
-    node: options.Node = None,
-    bitrate: options.Bitrate = None,
-    baud: options.Baud = None,
-    parity: options.Parity = None,
-    unit: options.Unit = None,
-    coupling: options.Coupling = None,
-    rate: options.Rate = None,
     yes: options.Yes = False,
+    **drive_flags: Any,
 ) -> None:
     """Run the move in pure simulation or against a drive, and log it."""
-    overrides = overrides_from(locals()) | ({} if note is None else {"session.notes": note})
+    overrides = overrides_from(locals() | drive_flags) | ({} if note is None else {"session.notes": note})
     if like and bench:
         raise InputError(f"--like {like} takes the place of the bench file {bench}. Give one of them.")
     from hilbench.cli.result import exit_status, print_result, result_json

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hilbench.cli import options
-from hilbench.cli.drive_flags import ask_to_enable, overrides_from
+from hilbench.cli.drive_flags import DRIVE_FLAGS, ask_to_enable, overrides_from, with_flags
 from hilbench.cli.output import print_json, print_table, progress_bar, say, warn
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ def register(app: typer.Typer) -> None:
     app.command("test")(run_cases)
 
 
+@with_flags(DRIVE_FLAGS)
 def run_cases(
     suite: Annotated[Path, typer.Argument(metavar="SUITE", help="Suite file (.toml).")],
     cases: Annotated[
@@ -36,22 +37,12 @@ def run_cases(
     as_json: options.Json = False,
     settings: options.Settings = None,
     plant: options.Plant = None,
-    drive: options.Drive = None,
-    can: options.Can = None,
-    serial: options.Serial = None,
-    emulate: options.Emulate = False,
-    coupling: options.Coupling = None,
-    rate: options.Rate = None,
-    bitrate: options.Bitrate = None,
-    node: options.Node = None,
-    baud: options.Baud = None,
-    parity: options.Parity = None,
-    unit: options.Unit = None,
     realtime: options.Realtime = False,
     yes: options.Yes = False,
+    **drive_flags: Any,
 ) -> None:
     """Run a suite of test cases in pure simulation or against a drive."""
-    overrides = overrides_from(locals())
+    overrides = overrides_from(locals() | drive_flags)
     from hilbench.files.output import check_file_of_kind
     from hilbench.studies.suite.junit import write_junit
     from hilbench.studies.suite.plan import plan_suite
