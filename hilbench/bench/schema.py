@@ -17,7 +17,8 @@ from hilbench.bench.sizing import Sizing
 from hilbench.bench.train import Train
 from hilbench.errors import InputError
 from hilbench.files.schema import BadKey, Table, within
-from hilbench.judging.limits import Expect, Limit, check_limits
+from hilbench.judging.expectation import Expect
+from hilbench.judging.limits import Limit, check_limits
 from hilbench.sessions.channels import LoadKind
 from hilbench.units import DEG
 from plant import moves

@@ -1,4 +1,4 @@
-"""The drive flags, the bench keys that they stand for, and the question that is asked before a real motor turns."""
+"""The drive flags, their bench keys, and the question that is asked before a real motor turns."""
 
 import inspect
 import sys

@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from hilbench.judging.limits import Expect, Limit
+from hilbench.judging.expectation import Expect
+from hilbench.judging.limits import Limit
 from hilbench.judging.metrics import (
     FIDELITY,
     REAL_TIME_UNITS,

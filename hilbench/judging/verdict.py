@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from hilbench.judging.limits import Expect
+from hilbench.judging.expectation import Expect
 from hilbench.sessions.record import Ending, LimitResult, Verdict
 from hilbench.units import MS
 

@@ -4,7 +4,8 @@ import pytest
 
 from hilbench.errors import InputError
 from hilbench.files.schema import BadKey, validate
-from hilbench.judging.limits import Expect, Limit, check_limits
+from hilbench.judging.expectation import Expect
+from hilbench.judging.limits import Limit, check_limits
 
 ERROR = {"metric": "max_error_deg", "max": 1}
 

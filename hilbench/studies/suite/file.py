@@ -14,7 +14,8 @@ from hilbench.bench.schema import Bench
 from hilbench.drives.profile import Coupling
 from hilbench.errors import InputError
 from hilbench.files.schema import BadKey, Table, check_format_version, read_toml, validate
-from hilbench.judging.limits import Expect, Limit
+from hilbench.judging.expectation import Expect
+from hilbench.judging.limits import Limit
 from hilbench.sessions.record import Mode
 
 SUITE_FORMAT_VERSION = 1
