@@ -31,6 +31,23 @@ class Feedback(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Ratings:
+    """What a drive says it can do. None is "cannot say", and never a guess."""
+
+    rated_torque: float | None = None
+    torque_limit: float | None = None
+    """The least of the limits that hold, in either direction."""
+    offset_limit: float | None = None
+    """The torque offset is cut to this before it is added."""
+    max_speed: float | None = None
+    speed_resolution: float | None = None
+    """One step of the speed report. None also where the report is a floating-point number."""
+    torque_resolution: float | None = None
+    torque_is_set_point: bool = False
+    """The torque report is what the drive asks of its current loop, and not a measurement."""
+
+
+@dataclass(frozen=True)
 class Identity:
     """Who answered, and in what state."""
 
@@ -43,6 +60,10 @@ class Identity:
     fault: str = ""
     """A latched fault in words; empty if there is none."""
     details: dict[str, str] = field(default_factory=dict)
+    vendor: str = ""
+    """Empty unless the drive's own answers show it."""
+    ratings: Ratings = Ratings()
+    """As the drive was found, and as far as they can be read without the user's `MotorFacts`."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +109,8 @@ class Readiness:
     """The share of the link that the cycle takes."""
     warnings: tuple[str, ...] = ()
     """Shown before enabling, and logged."""
+    ratings: Ratings = Ratings()
+    """As they will be during the run, with the limits that `configure` set."""
 
 
 class LinkCapacity(NamedTuple):
@@ -150,6 +173,14 @@ class Driver(ABC):
     @abstractmethod
     def reset_fault(self) -> None:
         """Clear a latched fault and confirm it; the drive stays disabled. Only ever done on request."""
+
+    def read_position(self) -> float | None:
+        """The motor's angle from any origin, over many turns; None if the drive cannot say.
+
+        Call it after `configure`, enabled or not. It waits for one exchange and may swallow the samples
+        that are under way, so it suits a motor at rest. Some drives report 0 until they have been enabled.
+        """
+        return None
 
     def notices(self) -> list[str]:
         """Warnings from the drive since the last call, for the log."""

@@ -13,6 +13,7 @@ from hilbench.drives.base import (
     Feedback,
     Identity,
     LinkCapacity,
+    Ratings,
     Readiness,
 )
 from hilbench.drives.modbus.access import Access, SettingLost
@@ -64,6 +65,7 @@ class ModbusDriver(Driver):
             enabled=profile.status.state(status) == "enabled",
             fault=self._wait(self._access.fault_in(status)),
             details=details,
+            ratings=self._ratings(self._reported_rated_torque()),
         )
 
     def measure_link(self) -> LinkCapacity:
@@ -108,6 +110,7 @@ class ModbusDriver(Driver):
             watchdog_time=watchdog_time,
             bus_load=self._capacity.busy_time(setup.tick_time) / setup.cycle_time,
             warnings=tuple(warnings),
+            ratings=self._ratings(rated_torque),
         )
 
     def enable(self) -> None:
@@ -197,10 +200,21 @@ class ModbusDriver(Driver):
         self._watchdog_counts = math.ceil(min(wanted, watchdog.max_s) / watchdog.s_per_count - ROUNDING)
         return self._watchdog_counts * watchdog.s_per_count
 
-    def _find_rated_torque(self, setup: DriveSetup) -> float:
+    def _ratings(self, rated_torque: float | None) -> Ratings:
+        profile = self._profile
+        return Ratings(
+            rated_torque=rated_torque,
+            speed_resolution=profile.speed.rpm_per_count * RPM,
+            torque_resolution=rated_torque and rated_torque * profile.torque.percent_per_count / 100,
+        )
+
+    def _reported_rated_torque(self) -> float | None:
         register = self._profile.rated_torque
         reported = self._read(register) * register.nm_per_count if register else 0.0
-        rated_torque = reported if reported > 0 else setup.motor.rated_torque_nm
+        return reported if reported > 0 else None
+
+    def _find_rated_torque(self, setup: DriveSetup) -> float:
+        rated_torque = self._reported_rated_torque() or setup.motor.rated_torque_nm
         if rated_torque is None:
             raise InputError(
                 f"drive.rated_torque_nm: {self._profile.name} reports torque as a share of the rating. "

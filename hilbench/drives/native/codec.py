@@ -1,5 +1,6 @@
 """The messages of the native protocol, whatever carries them."""
 
+import math
 import struct
 from enum import IntEnum
 from typing import NamedTuple
@@ -94,6 +95,10 @@ class Nameplate(NamedTuple):
     serial_number: int
     peak_torque: float
     name: bytes
+
+    @property
+    def torque_limit(self) -> float | None:
+        return self.peak_torque if 0 < self.peak_torque < math.inf else None
 
 
 def state_of(word: int) -> State:

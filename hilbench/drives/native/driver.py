@@ -15,6 +15,7 @@ from hilbench.drives.base import (
     Feedback,
     Identity,
     LinkCapacity,
+    Ratings,
     Readiness,
 )
 from hilbench.drives.native import codec
@@ -55,7 +56,7 @@ class NativeDriver(Driver):
         plate = self._greet()
         word = self._control(Action.QUERY)
         details = {"protocol_version": str(plate.version)}
-        if 0 < plate.peak_torque < math.inf:
+        if plate.torque_limit:
             details["peak_torque_nm"] = f"{plate.peak_torque:.6g}"
         name = plate.name.partition(b"\0")[0]
         return Identity(
@@ -66,6 +67,7 @@ class NativeDriver(Driver):
             enabled=codec.state_of(word) == State.ENABLED,
             fault=codec.fault_words(word),
             details=details,
+            ratings=Ratings(torque_limit=plate.torque_limit),
         )
 
     def measure_link(self) -> LinkCapacity:
@@ -108,6 +110,9 @@ class NativeDriver(Driver):
             watchdog_time=wanted.watchdog_us * US,
             bus_load=self._framing.busy_time / setup.cycle_time,
             warnings=tuple(warnings),
+            ratings=Ratings(
+                torque_limit=min(setup.max_torque, plate.torque_limit or math.inf), max_speed=setup.max_speed
+            ),
         )
 
     def enable(self) -> None:

@@ -8,7 +8,16 @@ import math
 from dataclasses import dataclass
 
 from hilbench.clock import Clock
-from hilbench.drives.base import Command, Driver, DriveSetup, Feedback, Identity, LinkCapacity, Readiness
+from hilbench.drives.base import (
+    Command,
+    Driver,
+    DriveSetup,
+    Feedback,
+    Identity,
+    LinkCapacity,
+    Ratings,
+    Readiness,
+)
 from hilbench.drives.odrive import status
 from hilbench.drives.odrive.cycle import Cycle, check_rate, measure_capacity
 from hilbench.drives.odrive_ascii import codec, properties
@@ -90,6 +99,11 @@ class OdriveAsciiDriver(Driver):
                 "hardware": lines["Hardware version"],
                 "bus_voltage_v": f"{port.read('vbus_voltage'):.1f}",
             },
+            vendor="ODrive",
+            ratings=Ratings(
+                torque_limit=self._read(self._properties.current_limit)
+                * self._read(self._properties.torque_constant)
+            ),
         )
 
     def measure_link(self) -> LinkCapacity:
@@ -128,7 +142,8 @@ class OdriveAsciiDriver(Driver):
                 "Firmware 0.5.2 cannot checksum its replies, so damage may go unseen. Install 0.5.6."
             )
         load = self._wire_time / setup.cycle_time
-        return Readiness(self._cycle.delay_cycles, round_trip, watchdog_time, load, tuple(warnings))
+        ratings = Ratings(torque_limit=torque_limit, offset_limit=torque_limit, max_speed=setup.max_speed)
+        return Readiness(self._cycle.delay_cycles, round_trip, watchdog_time, load, tuple(warnings), ratings)
 
     def enable(self) -> None:
         port = self._port
@@ -189,6 +204,12 @@ class OdriveAsciiDriver(Driver):
             if not any(errors.values()) or self._is_idle_watchdog(errors):
                 return
         raise status.lasting_fault(status.describe(errors))
+
+    def read_position(self) -> float | None:
+        with self._port.repeating(self._zero):
+            self._port.settle()
+            self._unanswered, self._speed_rev_s = 0, None
+            return self._read(self._properties.position) * REV
 
     def notices(self) -> list[str]:
         notices, self._notices = self._notices, []

@@ -117,6 +117,8 @@ class OdriveAsciiEmulator(AxisEmulator[bytes]):
         if name == self._properties.torque:
             torque = self.servo.measured_torque()
             return axis.current(torque) if old else torque
+        if name == self._properties.position:
+            return axis.estimates()[0]
         if name == properties.STATE:
             return axis.state
         if name in self._error_words:

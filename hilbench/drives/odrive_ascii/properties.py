@@ -19,6 +19,7 @@ class FamilyProperties:
     """In amperes on 0.5.x and in N·m on 0.6.x."""
     torque_constant: str
     current_limit: str
+    position: str
     errors: dict[str, str]
     """By the name of the error word."""
 
@@ -28,6 +29,7 @@ PROPERTIES: dict[Family, FamilyProperties] = {
         "motor.current_control.Iq_measured",
         "motor.config.torque_constant",
         "motor.config.current_lim",
+        "encoder.pos_estimate",
         # motor.error is left out: the firmware cannot print a 64-bit number, and always answers "lu".
         {"axis": "error", "encoder": "encoder.error", "controller": "controller.error"},
     ),
@@ -35,6 +37,7 @@ PROPERTIES: dict[Family, FamilyProperties] = {
         "motor.torque_estimate",
         "config.motor.torque_constant",
         "config.motor.current_soft_max",
+        "pos_estimate",
         {"active": "active_errors", "disarm": "disarm_reason"},
     ),
 }

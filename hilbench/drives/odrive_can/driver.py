@@ -4,7 +4,16 @@ import math
 from collections.abc import Iterator
 
 from hilbench.clock import Clock
-from hilbench.drives.base import Command, Driver, DriveSetup, Feedback, Identity, LinkCapacity, Readiness
+from hilbench.drives.base import (
+    Command,
+    Driver,
+    DriveSetup,
+    Feedback,
+    Identity,
+    LinkCapacity,
+    Ratings,
+    Readiness,
+)
 from hilbench.drives.odrive import status
 from hilbench.drives.odrive.cycle import Cycle, check_rate, measure_capacity
 from hilbench.drives.odrive_can import checks, codec
@@ -68,6 +77,7 @@ class OdriveCanDriver(Driver):
             enabled=beat.state != status.IDLE,
             fault="" if self._is_idle_watchdog(errors) else status.describe(errors),
             details=details,
+            vendor="ODrive",
         )
 
     def measure_link(self) -> LinkCapacity:
@@ -118,6 +128,7 @@ class OdriveCanDriver(Driver):
             watchdog_time,
             _CYCLE_BITS / bitrate / setup.cycle_time,
             tuple(self._warnings(setup, current_limit_a, watchdog_time)),
+            Ratings(torque_limit=setup.max_torque, offset_limit=setup.max_torque, max_speed=setup.max_speed),
         )
 
     def enable(self) -> None:
@@ -184,6 +195,15 @@ class OdriveCanDriver(Driver):
         with self._node.repeating(self._zero):
             self._clear_errors(self._node.errors(self._node.fresh_heartbeat()))
         self._tripped = False
+
+    def read_position(self) -> float | None:
+        node = self._node
+        # The second reply marks the first among any that are still under way.
+        if not node.ask([codec.GET_ENCODER_ESTIMATES, codec.GET_BUS_VOLTAGE], attempts=3):
+            raise DriveError(f"The ODrive at node {node.number} does not report its position. Check the bus.")
+        self._replies_owed, self._speed_rev_s = 0, None
+        position = codec.FLOATS.unpack(node.heard[codec.GET_ENCODER_ESTIMATES])[0] * REV
+        return position if math.isfinite(position) else None
 
     def _make_idle(self) -> None:
         node = self._node
