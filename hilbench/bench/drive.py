@@ -85,8 +85,36 @@ class Drive(Connection):
 
 
 class EmulatedMotor(Table):
+    rated_torque_nm: float | None = Field(None, ge=1e-6, le=1e7)
+    """Makes it a motor of its own, whatever [drive] says. If left out, it is the machine's motor, scaled."""
+    peak_torque_nm: float | None = Field(None, ge=1e-6, le=1e7)
+    """If left out, the machine's, scaled; for a motor of its own, 3 times its rated torque."""
+    max_rpm: float | None = Field(None, ge=1e-3, le=200_000)
+    """If left out, the machine's, scaled; for a motor of its own, 3000."""
+    corner_rpm: float | None = Field(None, ge=1e-3, le=200_000)
+    """Above it the peak torque falls as 1/speed. If left out, as [sizing] says for the machine's motor."""
+    torque_constant_nm_a: float | None = Field(None, ge=1e-6, le=1e4)
+    """The true one. If left out, as [drive] says, or else the rated torque takes 24 A."""
     rotor_inertia_kg_m2: float | None = Field(None, ge=1e-12, le=1e4)
-    """The true one, to try a wrong drive.rotor_inertia_kg_m2. If left out, as stated there."""
+    """The true one. If left out, as [drive] says; for a motor of its own, one usual for its rating."""
+    speed_gain_nm_s: float | None = Field(None, ge=1e-12, le=1e9)
+    """The drive's own, N·m per rad/s at its own shaft. If left out, the bench tunes the emulated drive."""
+    speed_integral_gain_nm: float | None = Field(None, ge=0, le=1e12)
+    """The drive's own, N·m per rad. If left out, its corner is at 1/30 of the bare rotor's bandwidth."""
+    speed_filter_ms: float = Field(0.0, ge=0, le=1000)
+    """Time constant on the speed that the drive's loop uses, and that it reports."""
+    torque_filter_ms: float = Field(0.0, ge=0, le=1000)
+    """Time constant on the reported torque."""
+    encoder_bits: int | None = Field(None, ge=6, le=30)
+    """The speed is then the difference of whole counts, every 125 µs. If left out, it is the true one."""
+    offset_gain: float = Field(1.0, ge=-10, le=10)
+    """The share of the torque offset that the drive applies."""
+    offset_limit_percent: float | None = Field(None, ge=0, le=10_000)
+    """The torque offset is cut to this, of rated torque, before it is added."""
+    sync_timeout: bool = False
+    """CiA 402: the node leaves Operational when no SYNC comes for 1.5 times the period in 1006."""
+    inhibit_time_ms: float = Field(0.0, ge=0, le=6553)
+    """CiA 402: the inhibit time that its TPDOs have from the factory."""
     bearing_friction_percent: float = Field(0.2, ge=0, le=100)
     """Dry friction, of rated torque."""
     torque_noise_percent: float = Field(0.1, ge=0, le=100)
@@ -97,3 +125,17 @@ class EmulatedMotor(Table):
     """Time constant of the current loop. The built-in servo has it too."""
     latency_ms: float = Field(0.0, ge=0, le=1000)
     """Round-trip delay that the adapter adds to the time on the wire."""
+
+    @model_validator(mode="after")
+    def _hangs_together(self) -> Self:
+        if self.speed_integral_gain_nm is not None and self.speed_gain_nm_s is None:
+            raise BadKey(
+                "speed_gain_nm_s", "a drive with its own speed_integral_gain_nm needs this too. Add it."
+            )
+        if self.peak_torque_nm and self.peak_torque_nm < (self.rated_torque_nm or 0):
+            raise BadKey(
+                "peak_torque_nm",
+                f"{self.peak_torque_nm:g} is below rated_torque_nm, {self.rated_torque_nm:g}. "
+                "Raise it, or lower the rated torque.",
+            )
+        return self

@@ -3,16 +3,32 @@
 import math
 import random
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from hilbench.drives.base import MotorFacts
-from hilbench.units import RPM
+from hilbench.drives.shaft import CONTROL_STEP, Shaft
+from hilbench.units import REV, RPM
 
-CONTROL_STEP = 125e-6
+__all__ = ["CONTROL_STEP", "Servo", "ServoSettings", "Shaft", "TorqueCurve"]
+
+
+class TorqueCurve(NamedTuple):
+    """The most torque that the motor makes, at even steps of speed from rest."""
+
+    speed_step: float
+    torques: tuple[float, ...]
+
+    def at(self, speed: float) -> float:
+        torques, place = self.torques, abs(speed) / self.speed_step
+        if not place < len(torques) - 1:
+            return torques[-1]
+        below = int(place)
+        return torques[below] + (torques[below + 1] - torques[below]) * (place - below)
 
 
 @dataclass(frozen=True)
 class ServoSettings:
-    """The defaults are the reference axis's motor."""
+    """The defaults are the reference axis's motor, in a drive with no bad habit."""
 
     rotor_inertia: float = 0.0015
     rated_torque: float = 12.0
@@ -29,57 +45,27 @@ class ServoSettings:
     torque_constant: float = 0.5
     counts_per_rev: int = 131_072
     seed: int = 0
+    own_gains: bool = False
+    """The gains are the drive's own, and `Servo.tune` leaves them."""
+    counts_speed: bool = False
+    """The speed is the difference of whole encoder counts, and not the shaft's true one."""
+    speed_filter: float = 0.0
+    """Time constant on the speed that the loop uses and the drive reports."""
+    torque_filter: float = 0.0
+    """Time constant on the reported torque."""
+    offset_gain: float = 1.0
+    offset_limit: float = math.inf
+    curve: TorqueCurve | None = None
+    sync_timeout: bool = False
+    """CANopen: the node leaves Operational when no SYNC comes for 1.5 times the period in 1006."""
+    inhibit_time: float = 0.0
+    """CANopen: the factory's least time between two frames of a TPDO."""
 
     @property
     def facts(self) -> MotorFacts:
         """What a user would read from this motor's plate."""
         rated_current = self.rated_torque / self.torque_constant
         return MotorFacts(self.rated_torque, rated_current, self.torque_constant, self.counts_per_rev)
-
-
-class Shaft:
-    """The rotors of one servo, or of two that are joined."""
-
-    def __init__(self) -> None:
-        self.speed = 0.0
-        self.angle = 0.0
-        self._servos: list[Servo] = []
-        self._inertia = 0.0
-        self._friction = 0.0
-        self._time: float | None = None
-
-    def join(self, servo: "Servo") -> None:
-        self._servos.append(servo)
-        self._inertia += servo.settings.rotor_inertia
-        self._friction += servo.settings.bearing_friction
-
-    def advance(self, now: float) -> None:
-        elapsed = 0.0 if self._time is None else now - self._time
-        if elapsed < 0:
-            return
-        self._time = now
-        if not any(servo.enabled for servo in self._servos):
-            self._coast(elapsed)
-        elif elapsed > 0:
-            steps = math.ceil(elapsed / CONTROL_STEP)
-            for _ in range(steps):
-                self._drive(elapsed / steps)
-
-    def _drive(self, step: float) -> None:
-        torque = 0.0
-        for servo in self._servos:
-            torque += servo.control(self.speed, step)
-        speed = self.speed + torque * step / self._inertia
-        braking = self._friction * step / self._inertia
-        self.speed = speed - braking if speed > braking else speed + braking if speed < -braking else 0.0
-        self.angle += self.speed * step
-
-    def _coast(self, elapsed: float) -> None:
-        deceleration = self._friction / self._inertia
-        speed = math.copysign(max(abs(self.speed) - deceleration * elapsed, 0.0), self.speed)
-        turning = min(elapsed, abs(self.speed) / deceleration) if deceleration else elapsed
-        self.angle += (self.speed + speed) / 2 * turning
-        self.speed = speed
 
 
 class Servo:
@@ -97,32 +83,93 @@ class Servo:
         self.speed_integral_gain = settings.speed_integral_gain
         self.derating = 1.0
         """The share of its peak torque that the motor can still make."""
+        self.limits_offset = False
+        """Whether the offset is cut to the torque limit before it is added, as an ODrive's is."""
         self.torque = 0.0
-        self._integral = 0.0
+        self.counted_speed = 0.0 if settings.counts_speed else None
+        self._count_angle = REV / settings.counts_per_rev
+        self._count = self._integral = self._filtered_speed = self._filtered_torque = 0.0
+        self._whole_step_shares = self._lag_shares(CONTROL_STEP)
         self._noise = random.Random(settings.seed)
+
+    def tune(self, speed_gain: float, speed_integral_gain: float) -> None:
+        if not self.settings.own_gains:
+            self.speed_gain, self.speed_integral_gain = speed_gain, speed_integral_gain
 
     def power(self, on: bool) -> None:
         """Switch the power stage. Off, the rotor coasts; the targets stay as they were."""
-        if on != self.enabled:
-            self.enabled = on
-            self.torque = self._integral = 0.0
+        if on == self.enabled:
+            return
+        shaft = self.shaft
+        self.enabled = on
+        self.torque = self._integral = self._filtered_torque = 0.0
+        self._filtered_speed = shaft.speed
+        if self.counted_speed is not None:
+            self.counted_speed = shaft.speed
+            self._count = (shaft.angle - shaft.speed * shaft.since_reading) // self._count_angle
+
+    def read_encoder(self) -> None:
+        count = self.shaft.angle // self._count_angle
+        self.counted_speed = (count - self._count) * self._count_angle / CONTROL_STEP
+        self._count = count
 
     def control(self, speed: float, step: float) -> float:
-        """One step of the speed and current loops; returns the torque."""
+        """One step of the speed and current loops; returns the torque.
+
+        It runs 8,000 times for each second, so it compares where `min` and `max` would read better.
+        """
         if not self.enabled:
             return 0.0
+        settings = self.settings
+        shares = self._whole_step_shares if step == CONTROL_STEP else self._lag_shares(step)
+        current_share, speed_share, report_share = shares
+        speed = self._filtered_speed = self._filtered_speed + (speed - self._filtered_speed) * speed_share
+
+        limit = settings.peak_torque * self.derating
+        if self.torque_limit < limit:
+            limit = self.torque_limit
+        offset, most = self.torque_offset, settings.offset_limit
+        if self.limits_offset and limit < most:
+            most = limit
+        offset = most if offset > most else -most if offset < -most else offset
+        if settings.curve and (available := settings.curve.at(speed)) < limit:
+            limit = available
+
         error = self.target_speed - speed
         integral = self._integral + self.speed_integral_gain * error * step
-        demand = self.speed_gain * error + integral + self.torque_offset
-        limit = min(self.torque_limit, self.settings.peak_torque * self.derating)
-        if -limit <= demand <= limit or demand * error < 0:
+        demand = self.speed_gain * error + integral + offset * settings.offset_gain
+        if -limit <= demand <= limit:
             self._integral = integral
-        demand = limit if demand > limit else -limit if demand < -limit else demand
-        self.torque += (demand - self.torque) * -math.expm1(-step / self.settings.current_lag)
-        return self.torque
+        else:
+            if demand * error < 0:
+                self._integral = integral
+            demand = limit if demand > limit else -limit if demand < -limit else demand
+        torque = self.torque = self.torque + (demand - self.torque) * current_share
+        self._filtered_torque += (torque - self._filtered_torque) * report_share
+        return torque
 
     def measured_torque(self) -> float:
-        return self.torque + self._noise.gauss(0.0, self.settings.torque_noise)
+        settings = self.settings
+        torque = self._filtered_torque if settings.torque_filter else self.torque
+        return torque + self._noise.gauss(0.0, settings.torque_noise)
 
     def measured_speed(self) -> float:
-        return self.shaft.speed + self._noise.gauss(0.0, self.settings.speed_noise)
+        settings, speed = self.settings, self.shaft.speed
+        if self.enabled and settings.speed_filter:
+            speed = self._filtered_speed
+        elif self.enabled and self.counted_speed is not None:
+            speed = self.counted_speed
+        return speed + self._noise.gauss(0.0, settings.speed_noise)
+
+    def measured_angle(self) -> float:
+        angle = self.shaft.angle
+        return angle // self._count_angle * self._count_angle if self.settings.counts_speed else angle
+
+    def _lag_shares(self, step: float) -> tuple[float, float, float]:
+        """How far the current loop, the speed filter and the torque filter close their gaps in one step."""
+        settings = self.settings
+        return (
+            -math.expm1(-step / settings.current_lag),
+            -math.expm1(-step / settings.speed_filter) if settings.speed_filter else 1.0,
+            -math.expm1(-step / settings.torque_filter) if settings.torque_filter else 1.0,
+        )

@@ -12,21 +12,16 @@ from hilbench.drives.base import Driver, MotorFacts
 from hilbench.drives.emulator import Emulator
 from hilbench.drives.profile import DriveProfile
 from hilbench.drives.registry import protocol_named
-from hilbench.drives.servo import Servo, ServoSettings, Shaft
+from hilbench.drives.servo import Servo, Shaft
 from hilbench.links.base import Link
 from hilbench.links.lock import claim, is_claimed_by_node
 from hilbench.links.shared import BusBranch, split_bus
 from hilbench.links.simulated import Timeline, simulated_can, simulated_serial
 from hilbench.links.tap import Tap
-from hilbench.units import MS, RPM
+from hilbench.rig.emulated_motor import load_settings, servo_settings, told_facts
+from hilbench.units import MS
 
 EmulatorFactory = Callable[[DriveProfile, Servo], Emulator[Any]]
-
-# A dyno's load drive must be stronger and much stiffer than the drive under test.
-_LOAD_DRIVE_STRENGTH = 1.5
-_LOAD_DRIVE_PHASE = 0.3
-# A bare rotor's speed loop, for a drive that no run has tuned.
-_UNTUNED_BANDWIDTH = 400.0
 
 
 @dataclass(eq=False)
@@ -45,41 +40,20 @@ class Attached:
     """How many a CAN adapter could not take. On a shared bus, the tested drive counts for both."""
 
 
-def servo_settings(bench: Bench) -> ServoSettings:
-    """The bench motor behind an emulated drive: the machine's, through the two scales."""
-    drive, motor, emulated = bench.drive, bench.motor, bench.emulator
-    stated_inertia = drive.rotor_inertia_kg_m2 or bench.rotor_inertia * drive.torque_scale / drive.speed_scale
-    inertia = emulated.rotor_inertia_kg_m2 or stated_inertia or 1e-9
-    rated = drive.rated_torque_nm or motor.rated_torque_nm * drive.torque_scale
-    max_speed = motor.max_rpm * RPM * drive.speed_scale
-    usual = ServoSettings()
-    return ServoSettings(
-        rotor_inertia=inertia,
-        rated_torque=rated,
-        peak_torque=motor.peak_torque_nm * drive.torque_scale * emulated.peak_torque_percent / 100,
-        max_speed=max_speed,
-        speed_gain=inertia * _UNTUNED_BANDWIDTH,
-        speed_integral_gain=inertia * _UNTUNED_BANDWIDTH**2 / 30,
-        current_lag=emulated.current_lag_ms * MS,
-        bearing_friction=rated * emulated.bearing_friction_percent / 100,
-        torque_noise=rated * emulated.torque_noise_percent / 100,
-        speed_noise=usual.speed_noise * max_speed / usual.max_speed,
-        torque_constant=abs(drive.torque_constant_nm_a or rated / (drive.rated_current_a or 24.0)),
-        counts_per_rev=drive.counts_per_rev or usual.counts_per_rev,
-        seed=bench.loop.seed,
-    )
-
-
 def connect(
     bench: Bench,
     endpoints: list[Endpoint],
     clock: Clock,
     stack: ExitStack,
     emulator_factory: EmulatorFactory | None = None,
+    shaft: Shaft | None = None,
 ) -> list[Attached]:
-    """The tested drive first. `stack` closes the links and gives up the claims."""
+    """The tested drive first. `stack` closes the links and gives up the claims.
+
+    Emulated drives turn `shaft`, or else their bare rotors.
+    """
     if endpoints[0].address is None:
-        return _emulated(bench, endpoints, clock, emulator_factory)
+        return _emulated(bench, endpoints, clock, emulator_factory, shaft or Shaft())
     if len(endpoints) == 2 and endpoints[0].address == endpoints[1].address:
         bus = _open(endpoints, stack)
         tested, load = (
@@ -121,13 +95,13 @@ def _open(endpoints: list[Endpoint], stack: ExitStack) -> Link[Any]:
 
 
 def _emulated(
-    bench: Bench, endpoints: list[Endpoint], clock: Clock, factory: EmulatorFactory | None
+    bench: Bench, endpoints: list[Endpoint], clock: Clock, factory: EmulatorFactory | None, shaft: Shaft
 ) -> list[Attached]:
-    timeline, shaft, tested = Timeline(clock), Shaft(), servo_settings(bench)
+    timeline = Timeline(clock)
     latency = bench.emulator.latency_ms * MS / 2
     drives = []
-    for endpoint, settings in zip(endpoints, (tested, _load_motor(bench, tested)), strict=False):
-        profile = endpoint.profile
+    for endpoint, motor_of in zip(endpoints, (servo_settings, load_settings), strict=False):
+        profile, settings = endpoint.profile, motor_of(bench)
         emulator = (factory or protocol_named(profile.protocol).emulator)(profile, Servo(settings, shaft))
         link: Link[Any]
         if profile.can:
@@ -136,17 +110,6 @@ def _emulated(
             assert profile.serial
             link = simulated_serial(timeline, emulator, profile.serial.settings, latency)
         drive = _attach(bench, endpoint, link, clock)
-        drives.append(replace(drive, emulator=emulator, facts=settings.facts, catch_up=timeline.catch_up))
+        facts = told_facts(endpoint.keys, settings) if endpoint is endpoints[0] else settings.facts
+        drives.append(replace(drive, emulator=emulator, facts=facts, catch_up=timeline.catch_up))
     return drives
-
-
-def _load_motor(bench: Bench, tested: ServoSettings) -> ServoSettings:
-    bandwidth = _LOAD_DRIVE_PHASE / max(tested.current_lag, ServoSettings.current_lag)
-    gain = 2 * tested.rotor_inertia * bandwidth
-    return replace(
-        tested,
-        peak_torque=_LOAD_DRIVE_STRENGTH * bench.motor.peak_torque_nm * bench.drive.torque_scale,
-        speed_gain=gain,
-        speed_integral_gain=gain * bandwidth / 5,
-        seed=tested.seed + 1,
-    )

@@ -55,7 +55,7 @@ class Rig:
         """An emulated drive is tuned for the machine, as its owner would tune a real one."""
         if self.tested.emulator:
             servo, scale = self.tested.emulator.servo, self._torque_scale / self._speed_scale
-            servo.speed_gain, servo.speed_integral_gain = gains.speed * scale, gains.speed_integral * scale
+            servo.tune(gains.speed * scale, gains.speed_integral * scale)
 
     def enable(self, check_stop: Callable[[], None]) -> None:
         """The load drive first, so that it holds the shaft."""

@@ -14,7 +14,7 @@ from hilbench.drives.servo import Servo, ServoSettings
 from hilbench.links.base import Device
 from hilbench.links.server import DeviceServer
 from hilbench.links.slcan import SlcanAdapter
-from hilbench.rig.connecting import servo_settings
+from hilbench.rig.emulated_motor import servo_settings
 from hilbench.runs.signals import on_signals
 
 
@@ -45,7 +45,9 @@ def serve_emulator(
 
 
 def _tuned(settings: ServoSettings, bench: Bench) -> ServoSettings:
-    """No run can reach into this process, so gains that the bench file states are applied here."""
+    """No run can reach into this process, so the gains that [loop] states are applied here."""
+    if settings.own_gains:
+        return settings
     loop, scale = bench.loop, bench.drive.torque_scale / bench.drive.speed_scale
     stated = {"speed_gain": loop.speed_gain_nm_s, "speed_integral_gain": loop.speed_integral_gain_nm}
     gains: dict[str, Any] = {name: gain * scale for name, gain in stated.items() if gain is not None}

@@ -11,10 +11,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hilbench.bench.envelope import bench_envelope
 from hilbench.bench.schema import Bench
 from hilbench.sessions.channels import Column
 from hilbench.studies.linkage_analysis import analyze_fourbar
-from hilbench.studies.motors import bench_envelope
 from hilbench.units import DEG, RPM
 from plant.machines.elevation import GRAVITY
 from plant.machines.triangle import Triangle

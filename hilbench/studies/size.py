@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hilbench.bench.envelope import bench_envelope
 from hilbench.bench.load import BenchSource, load_bench
 from hilbench.bench.overrides import Overrides
 from hilbench.bench.schema import Bench
 from hilbench.studies.linkage_analysis import crank_motion, require_no_step
-from hilbench.studies.motors import Motor, bench_envelope, read_catalogue
+from hilbench.studies.motors import Motor, read_catalogue
 from hilbench.units import RPM
 from plant import duty as duties
 from plant import sizing

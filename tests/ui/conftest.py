@@ -6,7 +6,7 @@ from hilbench.bench.load import load_bench
 from hilbench.drives.native.emulator import NativeEmulator
 from hilbench.drives.registry import load_profile
 from hilbench.drives.servo import Servo, Shaft
-from hilbench.rig.connecting import servo_settings
+from hilbench.rig.emulated_motor import servo_settings
 from tests.links.served import served
 from tests.ui.user import PATIENT_REAL_TIME, User
 

@@ -96,7 +96,8 @@ class NativeEmulator(Emulator[Any]):
         if not (sound and self._greeted and self._state in (State.DISABLED, State.READY)):
             return False
         servo = self.servo
-        servo.speed_gain, servo.speed_integral_gain, servo.torque_limit = setup[:3]
+        servo.tune(setup.speed_gain, setup.speed_integral_gain)
+        servo.torque_limit = setup.max_torque
         self._torque_step = min(setup.max_torque, servo.settings.peak_torque) / _TORQUE_STEPS
         # The mean of a first-order lag over one cycle lies this far from its start towards its end.
         lags = setup.cycle_time / servo.settings.current_lag

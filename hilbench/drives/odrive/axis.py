@@ -54,6 +54,7 @@ class Axis:
         self.family = family
         self.servo = servo
         self.saved = saved
+        servo.limits_offset = True
         self.torque_constant = servo.settings.torque_constant
         self.direction = saved.encoder_direction
         self.power_up()
@@ -131,7 +132,7 @@ class Axis:
 
     def estimates(self) -> tuple[float, float]:
         """Position in rev and speed in rev/s."""
-        return self.servo.shaft.angle / REV, self.servo.measured_speed() / REV
+        return self.servo.measured_angle() / REV, self.servo.measured_speed() / REV
 
     def current(self, torque: float) -> float:
         """The torque-making current, whose sign follows the phase wiring and not the encoder."""

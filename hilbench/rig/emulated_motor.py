@@ -1,0 +1,129 @@
+"""The motors behind a bench's emulated drives, from its [emulator] keys."""
+
+import math
+from dataclasses import replace
+
+from hilbench.bench.drive import Connection
+from hilbench.bench.envelope import bench_envelope
+from hilbench.bench.schema import Bench
+from hilbench.drives.base import MotorFacts
+from hilbench.drives.servo import ServoSettings, TorqueCurve
+from hilbench.units import MS, RPM
+from plant.sizing import Envelope
+
+# A dyno's load drive must be stronger and much stiffer than the drive under test.
+_LOAD_DRIVE_STRENGTH = 1.5
+_LOAD_DRIVE_PHASE = 0.3
+# A bare rotor's speed loop, for a drive that no run has tuned.
+_UNTUNED_BANDWIDTH = 400.0
+_BANDWIDTH_PER_INTEGRAL_CORNER = 30
+_USUAL_OVERLOAD = 3.0
+_USUAL_RPM = 3000.0
+_USUAL_CURRENT_A = 24.0
+_CURVE_POINTS = 3001
+_CURVE_REACH = 1.5
+"""Of the top speed, which a motor can overshoot."""
+
+
+def servo_settings(bench: Bench) -> ServoSettings:
+    """The bench motor behind an emulated drive."""
+    keys, motor, usual = bench.emulator, _bare_motor(bench), ServoSettings()
+    rated = motor.rated_torque
+    gain = keys.speed_gain_nm_s or motor.rotor_inertia * _UNTUNED_BANDWIDTH
+    integral_gain = keys.speed_integral_gain_nm
+    if integral_gain is None:
+        integral_gain = gain**2 / motor.rotor_inertia / _BANDWIDTH_PER_INTEGRAL_CORNER
+    return replace(
+        motor,
+        peak_torque=motor.peak_torque * keys.peak_torque_percent / 100,
+        curve=_curve(bench, motor),
+        speed_gain=gain,
+        speed_integral_gain=integral_gain,
+        own_gains=keys.speed_gain_nm_s is not None,
+        current_lag=keys.current_lag_ms * MS,
+        bearing_friction=rated * keys.bearing_friction_percent / 100,
+        torque_noise=rated * keys.torque_noise_percent / 100,
+        speed_noise=0.0 if keys.encoder_bits else usual.speed_noise * motor.max_speed / usual.max_speed,
+        counts_speed=keys.encoder_bits is not None,
+        speed_filter=keys.speed_filter_ms * MS,
+        torque_filter=keys.torque_filter_ms * MS,
+        offset_gain=keys.offset_gain,
+        offset_limit=math.inf
+        if keys.offset_limit_percent is None
+        else rated * keys.offset_limit_percent / 100,
+        sync_timeout=keys.sync_timeout,
+        inhibit_time=keys.inhibit_time_ms * MS,
+    )
+
+
+def load_settings(bench: Bench) -> ServoSettings:
+    """A dyno's load drive: the same motor, in a drive that has none of the tested one's habits."""
+    tested, motor = servo_settings(bench), _bare_motor(bench)
+    bandwidth = _LOAD_DRIVE_PHASE / max(tested.current_lag, ServoSettings.current_lag)
+    gain = 2 * tested.rotor_inertia * bandwidth
+    return replace(
+        motor,
+        peak_torque=_LOAD_DRIVE_STRENGTH * motor.peak_torque,
+        speed_gain=gain,
+        speed_integral_gain=gain * bandwidth / 5,
+        current_lag=tested.current_lag,
+        bearing_friction=tested.bearing_friction,
+        torque_noise=tested.torque_noise,
+        speed_noise=tested.speed_noise,
+        seed=tested.seed + 1,
+    )
+
+
+def told_facts(keys: Connection, motor: ServoSettings) -> MotorFacts:
+    """What the driver is told: the user's keys, right or wrong, and the motor's plate for the rest."""
+    plate, torque_constant = motor.facts, keys.torque_constant_nm_a
+    return MotorFacts(
+        keys.rated_torque_nm or plate.rated_torque_nm,
+        plate.rated_current_a if torque_constant else keys.rated_current_a or plate.rated_current_a,
+        abs(torque_constant) if torque_constant else plate.torque_constant_nm_a,
+        keys.counts_per_rev or plate.counts_per_rev,
+    )
+
+
+def _bare_motor(bench: Bench) -> ServoSettings:
+    """A motor of its own if its rating is stated. Otherwise it is the machine's, through the two scales."""
+    drive, machine, keys = bench.drive, bench.motor, bench.emulator
+    counts = ServoSettings.counts_per_rev
+    if rated := keys.rated_torque_nm:
+        # Through 3e-5 kg·m² at 1.27 N·m and the reference motor's 1.4e-3 or so at 12 N·m.
+        inertia = 2e-5 * rated**1.7
+        peak, rpm, torque_constant = _USUAL_OVERLOAD * rated, _USUAL_RPM, rated / _USUAL_CURRENT_A
+    else:
+        rated = drive.rated_torque_nm or machine.rated_torque_nm * drive.torque_scale
+        inertia = drive.rotor_inertia_kg_m2 or bench.rotor_inertia * drive.torque_scale / drive.speed_scale
+        peak, rpm = machine.peak_torque_nm * drive.torque_scale, machine.max_rpm * drive.speed_scale
+        torque_constant = abs(
+            drive.torque_constant_nm_a or rated / (drive.rated_current_a or _USUAL_CURRENT_A)
+        )
+        counts = drive.counts_per_rev or counts
+    return ServoSettings(
+        rotor_inertia=keys.rotor_inertia_kg_m2 or inertia or 1e-9,
+        rated_torque=rated,
+        peak_torque=keys.peak_torque_nm or peak,
+        max_speed=(keys.max_rpm or rpm) * RPM,
+        torque_constant=keys.torque_constant_nm_a or torque_constant,
+        counts_per_rev=2**keys.encoder_bits if keys.encoder_bits else counts,
+        seed=bench.loop.seed,
+    )
+
+
+def _curve(bench: Bench, motor: ServoSettings) -> TorqueCurve | None:
+    """Sampled from the law by which `size` judges a motor."""
+    keys, sizing = bench.emulator, bench.sizing
+    inherits = keys.rated_torque_nm is None and (sizing.corner_rpm or sizing.envelope_file)
+    if not (keys.corner_rpm or inherits):
+        return None
+    if keys.corner_rpm:
+        envelope = Envelope(motor.rated_torque, motor.peak_torque, motor.max_speed, keys.corner_rpm * RPM)
+        torque_scale = speed_scale = 1.0
+    else:
+        envelope = bench_envelope(bench)
+        torque_scale, speed_scale = bench.drive.torque_scale, bench.drive.speed_scale
+    step = _CURVE_REACH * motor.max_speed / (_CURVE_POINTS - 1)
+    peak, _ = envelope.torques_at([point * step / speed_scale for point in range(_CURVE_POINTS)])
+    return TorqueCurve(step, tuple((peak * torque_scale).tolist()))
