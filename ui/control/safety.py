@@ -4,6 +4,7 @@ from PyQt5.QtCore import QEvent, QObject, Qt
 from PyQt5.QtGui import QKeyEvent
 from PyQt5.QtWidgets import QApplication, QMessageBox, QPushButton, QSizePolicy, QWidget
 
+from hilbench.runs.gate import what_will_happen
 from hilbench.sessions.describe import clock_text, coupling_text, drive_text
 from hilbench.sessions.record import RunInfo
 from ui import dialogs
@@ -87,19 +88,13 @@ class Confirmation(QObject):
 
     def _ask(self, info: RunInfo) -> None:
         identity = info.identity or {}
-        if self._station.leash:
-            plan = "The study moves the motor at once."
-        elif self._station.manual:
-            plan = "The motor takes up the load, and then waits for you."
-        else:
-            plan = f"The move starts at once, and lasts {info.move_s:g} s."
         lines = [
             "A real motor will turn. Is its shaft clear, and a wired emergency stop within reach?\n",
             f"Drive: {drive_text(info)}",
             f"It says it is: {identity.get('product', '')} {identity.get('firmware', '')}",
             f"Coupling: {coupling_text(info)}",
             f"Loop: {clock_text(info)}\n",
-            plan,
+            what_will_happen(info),
             *(f"\nWarning: {warning}" for warning in info.warnings),
         ]
         answers = {"Enable the drive": lambda: self._answer(True)}

@@ -11,6 +11,7 @@ from hilbench.errors import HilbenchError
 from hilbench.loop.job import Request, Stop
 from hilbench.runs import drive_tools
 from hilbench.runs.drive_tools import Probe
+from hilbench.runs.gate import is_yes
 from hilbench.runs.live import LiveRun
 from hilbench.runs.messages import EMERGENCY, INTERRUPTED
 from hilbench.runs.run import job_for, reserve
@@ -87,7 +88,7 @@ class Station(QObject):
         info, self.question = self.question, None
         if info is None:
             return
-        if enable:
+        if enable := is_yes(enable):
             self.enabled = drive_text(info)
         if self.leash:
             self.leash.answer(enable)

@@ -105,10 +105,12 @@ class _Terminal:
         self._bar: Any = None
         self._warned: set[str] = set()
         self._setup: str | None = None
+        self._finished = 0
 
     def confirm(self, info: "RunInfo") -> bool:
-        warn(f"One answer covers all these cases, with {self._plan.duration_s:.0f} s of moves:", "")
-        for case in self._plan.applicable:
+        warn("One answer covers all these cases:", "")
+        waiting = [case for case in self._plan.cases[self._finished :] if not case.skip]
+        for case in (case for case in waiting if case.drives == waiting[0].drives):
             warn(f"  {case.name}", "")
         self._warned.update(info.warnings)
         return ask_to_enable(info, self._yes)
@@ -125,6 +127,7 @@ class _Terminal:
         from hilbench.cli.result import STYLES
 
         self.hide_bar()
+        self._finished += 1
         if not self._quiet:
             if case.drive and (setup := f"Drive {case.drive}. Coupling {case.coupling_note}.") != self._setup:
                 self._setup = setup

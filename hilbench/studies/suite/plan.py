@@ -19,6 +19,7 @@ from hilbench.errors import InputError
 from hilbench.files.schema import check_format_version, read_toml, suggestion
 from hilbench.files.text import as_path
 from hilbench.loop.job import Job
+from hilbench.rig.outlook import Outlook, outlook_of
 from hilbench.sessions.record import Mode
 from hilbench.studies.suite.file import Case, Only, Suite, read_suite
 
@@ -34,14 +35,25 @@ class PlannedCase:
     name: str
     parameters: dict[str, Any]
     job: Job
-    duration_s: float
-    """Of the move and the hold; 0 for a case that is skipped."""
+    outlook: Outlook
+    """Empty for a case that is skipped."""
     skip: str | None = None
     """Why it does not apply."""
 
     @property
     def mode(self) -> Mode:
         return _mode(self.job.wiring)
+
+    @property
+    def duration_s(self) -> float:
+        """Of the move and the hold."""
+        return self.outlook.get("duration_s", 0.0)
+
+    @property
+    def drives(self) -> str:
+        """Equal for cases that turn the same motors."""
+        ends = self.job.wiring.endpoints if self.job.wiring else []
+        return repr([(end.address, end.profile.name, end.profile.can, end.profile.serial) for end in ends])
 
 
 @dataclass(frozen=True)
@@ -145,8 +157,8 @@ def _set_keys(tables: dict[str, Any], keys: dict[str, Any]) -> None:
 
 def _job(
     case: Case, values: dict[str, Any], tables: dict[str, Any], changes: dict[str, Any], realtime: bool
-) -> tuple[Job, float, str | None]:
-    """The job, its duration, and why it is skipped."""
+) -> tuple[Job, Outlook, str | None]:
+    """The job, what it asks of the motor, and why it is skipped."""
     bench = bench_from(copy.deepcopy(tables), Path.cwd(), "", changes)
     skip = None
     if wanted := (flattened(case.set) | values).get(_COUPLING):
@@ -160,8 +172,8 @@ def _job(
     if skip:
         # It may need a coupling or a fault that is not to be had here, but its move must still be possible.
         make_plan(bench, None)
-        return job, 0.0, skip
-    return job, make_plan(bench, wiring).move.duration + bench.loop.hold_s, None
+        return job, {}, skip
+    return job, outlook_of(make_plan(bench, wiring)), None
 
 
 def _mode(wiring: Wiring | None) -> Mode:

@@ -12,7 +12,10 @@ from pathlib import Path
 from hilbench.bench.overrides import Overrides
 from hilbench.errors import HilbenchError, InputError, Interrupted
 from hilbench.judging.verdict import NOT_DISABLED
-from hilbench.runs.run import Confirm, Log, Progress, run_job
+from hilbench.rig.outlook import in_sequence
+from hilbench.runs import gate
+from hilbench.runs.gate import Confirm
+from hilbench.runs.run import Log, Progress, run_job
 from hilbench.sessions.describe import coupling_text, drive_text, warnings_of
 from hilbench.sessions.record import RunInfo, Session
 from hilbench.studies.suite.plan import PlannedCase, SuitePlan, plan_suite
@@ -59,10 +62,8 @@ def run_plan(
             f'{plan.path}: no case applies, so nothing would be tested. "{first.name}": {first.skip} '
             "Choose other cases, or another drive."
         )
-    if not confirm and any(case.mode == "real" for case in plan.applicable):
-        raise InputError(
-            "confirm: this suite would turn a real motor. Pass confirm=True, or a function that asks."
-        )
+    if any(case.mode == "real" for case in plan.applicable):
+        gate.require(confirm, "suite")
     started = datetime.now().astimezone()
     folder = None if log is None else make_log_folder(Path(log))
     runner, results = _Runner(plan, confirm, progress), []
@@ -106,7 +107,7 @@ class _Runner:
     def __init__(self, plan: SuitePlan, confirm: Confirm, progress: Progress | None) -> None:
         self.stopped: str | None = None
         self.interrupted = False
-        self._confirm, self._progress = confirm, progress
+        self._plan, self._confirm, self._progress = plan, confirm, progress
         self._total_s, self._done_s = plan.duration_s, 0.0
         self._confirmed: set[str] = set()
         self._unrun_status = 3
@@ -148,11 +149,11 @@ class _Runner:
 
     def _allows(self, case: PlannedCase, info: RunInfo) -> bool:
         """One answer covers the suite, but not a case that names another drive."""
-        ends = case.job.wiring.endpoints if case.job.wiring else []
-        drives = repr([(end.address, end.profile.name, end.profile.can, end.profile.serial) for end in ends])
-        if drives not in self._confirmed and callable(self._confirm) and not self._confirm(info):
-            return False
-        self._confirmed.add(drives)
+        if case.drives not in self._confirmed:
+            covered = [other.outlook for other in self._plan.applicable if other.drives == case.drives]
+            if not gate.opens(self._confirm, replace(info, outlook=in_sequence(covered))):
+                return False
+            self._confirmed.add(case.drives)
         return True
 
     def _report(self, into_case_s: float) -> None:

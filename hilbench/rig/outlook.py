@@ -1,0 +1,35 @@
+"""What a run will ask of the real motor, for whoever is asked to enable it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hilbench.control.plan import Plan
+from hilbench.units import RPM
+
+Outlook = dict[str, float]
+"""peak_speed_rpm, peak_torque_nm and stop_torque_nm; duration_s, unless it has no end; a suite's cases."""
+
+
+def outlook_of(plan: Plan, excitation: NDArray[np.float64] | None = None) -> Outlook:
+    """In the bench motor's own terms. Where only a bound is known, it is the bound."""
+    bench, most_torque = plan.bench, plan.bench.motor.peak_torque_nm
+    speed = float(np.abs(plan.profile.motor_speed).max())
+    torque = float(np.abs(plan.profile.motor_torque).max())
+    if plan.manual or plan.move.largest_step:
+        speed, torque = plan.max_speed, most_torque
+    if excitation is not None and len(excitation):
+        speed += float(np.abs(excitation).max())
+        torque += plan.total_inertia * float(np.abs(np.diff(excitation, prepend=0.0)).max()) * plan.rate_hz
+    return {
+        "peak_speed_rpm": min(speed, plan.max_speed) * bench.drive.speed_scale / RPM,
+        "peak_torque_nm": min(torque, most_torque) * bench.drive.torque_scale,
+        "stop_torque_nm": most_torque * bench.drive.torque_scale,
+    } | ({} if plan.manual else {"duration_s": plan.move.duration + bench.loop.hold_s})
+
+
+def in_sequence(outlooks: Sequence[Outlook]) -> Outlook:
+    """Of several runs that one answer covers."""
+    peaks = {key: max(each[key] for each in outlooks) for key in outlooks[0]}
+    return peaks | {"duration_s": sum(each["duration_s"] for each in outlooks), "cases": len(outlooks)}
