@@ -80,11 +80,13 @@ def overrides_from(flags: dict[str, Any]) -> dict[str, Any]:
 
 def ask_to_enable(info: "RunInfo", yes: bool) -> bool:
     """The warnings are shown even where the answer is given in advance."""
+    from hilbench.runs.gate import what_will_happen
     from hilbench.sessions.describe import coupling_text, drive_text
 
     warn(f"Drive {drive_text(info)}. Coupling {coupling_text(info)}.", "")
     for warning in info.warnings:
         warn(f"Warning: {warning}")
+    warn(what_will_happen(info), "")
     if yes:
         return True
     warn("A real motor may turn. Is its shaft clear, and an emergency stop within reach?", "bold")

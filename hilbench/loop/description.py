@@ -11,6 +11,7 @@ from hilbench.bench.wiring import Endpoint
 from hilbench.control.plan import Plan
 from hilbench.control.tuning import Gains
 from hilbench.loop.job import Job
+from hilbench.rig.outlook import outlook_of
 from hilbench.rig.preparation import Prepared
 from hilbench.sessions.record import RunInfo
 from hilbench.version import __version__
@@ -35,6 +36,7 @@ def describe(job: Job, plan: Plan, drives: Prepared | None, gains: Gains, warnin
         gains=gains.as_keys(),
         steered=job.manual or job.excitation is not None,
         warnings=warnings,
+        outlook=outlook_of(plan, job.excitation),
     )
 
 

@@ -18,7 +18,7 @@ from hilbench.loop.run_state import RunState
 from hilbench.loop.scheduler import Scheduler
 from hilbench.loop.steering import Steering
 from hilbench.rig.rig import Rig
-from hilbench.sessions.record import Cause, Ending, Event
+from hilbench.sessions.record import Ending, Event
 
 
 def execute(job: Job, host: Host, rows_per_call: int | None = None) -> Ending:
@@ -63,21 +63,22 @@ class _Engine:
         # The drives are disabled before collection resumes, since that takes many ticks.
         with pacing.no_collection() if self._job.realtime else nullcontext():
             try:
-                cause, reason = self._run_to_end()
+                end = self._run_to_end()
+                cause, reason = end.cause, end.reason
                 self._host.stopping()
                 if cause != "completed":
                     self._host.event(
                         Event(scheduler.time, "operator" if cause == "operator" else "trip", reason)
                     )
             finally:
-                unconfirmed = rig.shut_down(self._while_stopping, complaints.append) if rig else []
+                unconfirmed = rig.shut_down(self._while_stopping, complaints.append) if rig else {}
         if cause == "completed":
             self._injector.report_unused(scheduler.time)
         # A drive that reports its state slowly may name the root of a trip only now.
         for complaint in complaints if cause not in ("drive-fault", "link-lost") else ():
             self._host.event(Event(self._now(), "drive", f"while braking: {complaint}"))
         if rig:
-            self._report_shutdown(rig, unconfirmed)
+            self._report_shutdown(rig, list(unconfirmed.values()))
         disabled, dropped = not unconfirmed if rig else None, self._host.ring.counters[DROPPED]
         return Ending(
             cause,
@@ -87,27 +88,29 @@ class _Engine:
             scheduler.ticks,
             scheduler.loop_time,
             dropped,
-            unconfirmed,
+            list(unconfirmed.values()),
+            list(unconfirmed),
+            end.interrupted,
         )
 
-    def _run_to_end(self) -> tuple[Cause, str]:
+    def _run_to_end(self) -> Halt:
         try:
             status = Status(self._tick_to_end())
         except Halt as halt:
-            return halt.cause, str(halt)
+            return halt
         except LinkError as error:
-            return "link-lost", str(error)
+            return Halt("link-lost", str(error))
         except DriveError as error:
-            return "drive-fault", str(error)
+            return Halt("drive-fault", str(error))
         except (KeyboardInterrupt, SystemExit):
-            return "operator", "interrupted"
+            return Halt("operator", "interrupted", interrupted=True)
         except Exception as error:
-            return "bench-error", f"the bench failed: {type(error).__name__}: {error}"
+            return Halt("bench-error", f"the bench failed: {type(error).__name__}: {error}")
         if status != Status.DONE:
-            return self._state.explain(status)
+            return Halt(*self._state.explain(status))
         if self._steering.move_abandoned:
-            return "operator", "stopped by the operator before the end of the move"
-        return "completed", "manual control ended" if self._job.manual else "the move was completed"
+            return Halt("operator", "stopped by the operator before the end of the move")
+        return Halt("completed", "manual control ended" if self._job.manual else "the move was completed")
 
     def _tick_to_end(self) -> int:
         rig, scheduler = self._rig, self._scheduler

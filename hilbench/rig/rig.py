@@ -101,8 +101,11 @@ class Rig:
             Command(speed * scale, offset * self._torque_scale, encoder_speed * scale, encoder_angle * scale)
         )
 
-    def shut_down(self, while_waiting: Callable[[], None], report: Callable[[str], None]) -> list[str]:
-        """Zero, brake and disable every drive, whatever has happened. Returns what could not be confirmed."""
+    def shut_down(self, while_waiting: Callable[[], None], report: Callable[[str], None]) -> dict[str, str]:
+        """Zero, brake and disable every drive, whatever has happened.
+
+        Returns a warning, by its table, for each drive that did not confirm.
+        """
 
         def chore() -> None:
             with suppress(Exception):
@@ -115,7 +118,7 @@ class Rig:
         # The load drive must not depend on SYNCs from a driver that may have stopped sending.
         self._share_sync(False)
         enabled, self._enabled = self._enabled, []
-        unconfirmed = []
+        unconfirmed = {}
         with self._clock.meanwhile(chore):
             # Nothing that goes wrong while braking may keep the drives from being disabled.
             with suppress(BaseException):
@@ -124,7 +127,7 @@ class Rig:
             for drive, watchdog_time in zip(self.drives, self._watchdog_times, strict=True):
                 self._enabled = [other for other in self._enabled if other is not drive]
                 if problem := disable_or_explain(drive, watchdog_time):
-                    unconfirmed.append(problem)
+                    unconfirmed[drive.endpoint.table] = problem
         return unconfirmed
 
     @property

@@ -10,6 +10,8 @@ from hilbench.drives.base import Command
 from hilbench.errors import HilbenchError
 from hilbench.rig.connecting import Attached
 
+USE_WIRED_STOP = "Use the wired emergency stop: no button of hilbench can reach the drive now."
+
 # One slow sample proves little: a restarted ODrive 0.5.x reports a speed of zero while its motor coasts.
 # This is long enough for its heartbeat, at the factory's rate, to tell.
 _STANDSTILL_S = 0.12
@@ -77,4 +79,4 @@ def unconfirmed_warning(endpoint: Endpoint, error: BaseException, watchdog_time:
     )
     which = f"THE LOAD DRIVE {endpoint.label}" if endpoint.table == "drive.load" else endpoint.label
     why = str(error).rstrip(".") or type(error).__name__
-    return f"COULD NOT CONFIRM THAT {which} IS DISABLED ({why}). {outlook} Use the emergency stop."
+    return f"COULD NOT CONFIRM THAT {which} IS DISABLED ({why}). {outlook} {USE_WIRED_STOP}"

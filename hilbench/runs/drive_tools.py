@@ -8,7 +8,7 @@ from typing import Any
 from hilbench.bench.load import BenchSource, load_bench
 from hilbench.bench.overrides import Overrides
 from hilbench.bench.schema import Bench
-from hilbench.bench.wiring import Endpoint, Wiring, tested_endpoint
+from hilbench.bench.wiring import Endpoint, tested_endpoint
 from hilbench.clock import SimulatedClock, WallClock
 from hilbench.drives.base import Identity
 from hilbench.errors import DriveError
@@ -49,22 +49,24 @@ def reset_fault(bench: BenchSource = None, overrides: Overrides | None = None) -
         return _probe(drive, drive.driver.identify())
 
 
-def force_disable(bench: Bench, wiring: Wiring, link: dict[str, Any]) -> list[str]:
-    """Connect afresh and disable each drive. Returns a warning for each that did not confirm.
+def force_disable(bench: Bench, drives: list[Endpoint], link: dict[str, Any]) -> dict[str, str]:
+    """Connect afresh and disable each drive. Returns a warning, by its table, for each that did not confirm.
 
     `link` is the run's `RunInfo.link`.
     """
-    warnings = []
-    for endpoint, key in zip(wiring.endpoints, ("watchdog_s", "load_watchdog_s"), strict=False):
+    warnings = {}
+    for endpoint in drives:
+        watchdog_time = link.get("load_watchdog_s" if endpoint.table == "drive.load" else "watchdog_s")
         try:
             with _attached(bench, endpoint) as drive:
                 # A drive whose answers are lost may still hear that it must stop.
                 with suppress(DriveError):
                     drive.driver.identify()
-                warning = disable_or_explain(drive, link[key])
+                warning = disable_or_explain(drive, watchdog_time)
         except Exception as error:
-            warning = unconfirmed_warning(endpoint, error, link[key])
-        warnings += [warning] if warning else []
+            warning = unconfirmed_warning(endpoint, error, watchdog_time)
+        if warning:
+            warnings[endpoint.table] = warning
     return warnings
 
 

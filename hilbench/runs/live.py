@@ -1,12 +1,12 @@
 """A run whose loop has a process of its own. This side logs it, watches over it, and passes on requests."""
 
-import os
 import queue
 import subprocess
-import sys
 import threading
 from collections import deque
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -14,13 +14,16 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from hilbench.bench.wiring import Endpoint
+from hilbench.control.halt import Halt
 from hilbench.errors import HilbenchError
 from hilbench.loop.job import Job, Request
 from hilbench.loop.ring import DROPPED, LOOP_BEATS, STOP, SUPERVISOR_BEATS, WRITTEN, Ring
+from hilbench.rig.shutdown import USE_WIRED_STOP
 from hilbench.runs.drive_tools import force_disable
-from hilbench.runs.messages import EMERGENCY, LOG_FAILED, STOPS, Assignment, Go, Gone, Pipe, Stopping
+from hilbench.runs.messages import EMERGENCY, LOG_FAILED, Assignment, Go, Gone, Pipe, Stopping, halt_for
 from hilbench.runs.recorder import Recorder
-from hilbench.runs.signals import signals_held
+from hilbench.runs.spawn import spawn_loop
 from hilbench.sessions.channels import Column
 from hilbench.sessions.record import Ending, Event, LimitResult, RunInfo, Session
 
@@ -35,6 +38,18 @@ _FROZEN_WITHOUT_MOTOR_S = 20.0
 _CANCEL_S = 1.0
 _EXIT_S = 30.0
 _UNREAD_BLOCKS = 3000
+
+_overseer: ContextVar[Callable[["LiveRun"], object] | None] = ContextVar("overseer", default=None)
+
+
+@contextmanager
+def overseen_by(overseer: Callable[["LiveRun"], object]) -> Iterator[None]:
+    """`overseer` is given each live run that this thread starts, however deep inside a study."""
+    token = _overseer.set(overseer)
+    try:
+        yield
+    finally:
+        _overseer.reset(token)
 
 
 class LiveRun:
@@ -59,7 +74,9 @@ class LiveRun:
         self.events: list[Event] = []
         self.limits: list[LimitResult] = []
         """As they would be judged if the run ended now."""
-        self._job, self._log = job, log
+        self.doubts: dict[str, str | None] = {}
+        """At "ended", by the table of each real drive that was let move: why it may still be enabled, or None."""
+        self.job, self._log = job, log
         self._recorder: Recorder | None = None
         self._outcome: Session | HilbenchError | None = None
         self._unread: deque[NDArray[np.float64]] = deque(maxlen=_UNREAD_BLOCKS)
@@ -67,7 +84,7 @@ class LiveRun:
         self._ended = threading.Event()
         try:
             self._ring = Ring.shared(ring_rows)
-            self._process = _launch(self._ring.descriptors)
+            self._process = spawn_loop(self._ring.descriptors)
         except OSError as error:
             discard_if_empty(log)
             raise HilbenchError(
@@ -78,6 +95,8 @@ class LiveRun:
         self._pipe.send(Assignment(job, self._ring.handle, ring_rows, patience_s, pace))
         # Not a daemon: a program that is ending still finishes the log.
         threading.Thread(target=self._supervise, name="hilbench log").start()
+        if overseer := _overseer.get():
+            overseer(self)
 
     @property
     def loop_pid(self) -> int:
@@ -118,6 +137,8 @@ class LiveRun:
     def _supervise(self) -> None:
         try:
             ending = self._follow()
+            warned = dict(zip(ending.unconfirmed, ending.warnings, strict=False))
+            self.doubts = {end.table: warned.get(end.table) for end in self._real_drives}
             self._drain()
             assert self._recorder
             if self._recorder.failure and ending.cause == "bench-error":
@@ -149,12 +170,14 @@ class LiveRun:
                 expected = self._recorder is not None or counters[STOP]
                 silence = silence + _POLL_S if expected and beats == before else 0.0
                 if self._recorder is None and silence > _CANCEL_S:
-                    return self._take_over(STOPS[counters[STOP] - 1][1])
+                    return self._take_over(halt_for(counters[STOP]).reason)
                 if silence > self._frozen_after_s:
                     return self._take_over("the loop's process froze")
             else:
                 if isinstance(message, Ending):
                     return message
+                if isinstance(message, Halt):
+                    return self._stopped_at_the_gate(message)
                 if isinstance(message, Gone):
                     return self._take_over("the loop's process died")
                 if isinstance(message, HilbenchError):
@@ -165,13 +188,17 @@ class LiveRun:
             self._drain()
 
     @property
+    def _real_drives(self) -> list[Endpoint]:
+        return self.job.wiring.endpoints if self.job.wiring and self.job.real else []
+
+    @property
     def _frozen_after_s(self) -> float:
-        return self._job.bench.safety.watchdog_s + (_FROZEN_S if self._job.real else _FROZEN_WITHOUT_MOTOR_S)
+        return self.job.bench.safety.watchdog_s + (_FROZEN_S if self.job.real else _FROZEN_WITHOUT_MOTOR_S)
 
     def _see_out(self) -> None:
         """A loop that is left over would keep its claim on the drive."""
         try:
-            self._process.wait(_EXIT_S + self._job.bench.safety.brake_s)
+            self._process.wait(_EXIT_S + self.job.bench.safety.brake_s)
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
@@ -183,6 +210,10 @@ class LiveRun:
             if self.state == "ready" and self.info and not self._ring.counters[STOP]:
                 self._recorder = Recorder(self.info, self._log)
                 self.events, self.state = self._recorder.events, "running"
+                self.doubts = {
+                    end.table: f"It is not known whether {end.label} is disabled. {USE_WIRED_STOP}"
+                    for end in self._real_drives
+                }
                 self._pipe.send(message)
         elif isinstance(message, Stopping):
             self.state = "stopping"
@@ -203,6 +234,15 @@ class LiveRun:
         if self._recorder.failure:
             self.abort(LOG_FAILED)
 
+    def _stopped_at_the_gate(self, halt: Halt) -> Ending:
+        """The stop overtook `enable` on its way to the loop, whose set-up left the drives disabled."""
+        if self._recorder is None:
+            raise HilbenchError(f"{halt}. Nothing was enabled.")
+        reason = f"{halt}. Nothing was enabled."
+        self._recorder.add_event(Event(0.0, "operator" if halt.cause == "operator" else "trip", reason))
+        disabled = True if self.job.wiring else None
+        return Ending(halt.cause, reason, 0.0, disabled, 0, 0.0, interrupted=halt.interrupted)
+
     def _take_over(self, reason: str) -> Ending:
         """The loop can no longer disable the drives, so this process tries."""
         self._process.kill()
@@ -210,17 +250,17 @@ class LiveRun:
         if self._recorder is None or self.info is None:
             raise HilbenchError(f"{reason}. Nothing was enabled.")
         self.state = "stopping"
-        job, counters = self._job, self._ring.counters
-        warnings = (
-            force_disable(job.bench, job.wiring, self.info.link or {}) if job.wiring and job.real else []
-        )
+        counters, link = self._ring.counters, self.info.link or {}
+        unconfirmed = force_disable(self.job.bench, self._real_drives, link)
+        warnings = list(unconfirmed.values())
         self._drain()
         time_s = self.time_s or 0.0
         for event in (Event(time_s, "trip", reason), *(Event(time_s, "warning", text) for text in warnings)):
             self._recorder.add_event(event)
-        disabled, dropped = not warnings if job.real else None, counters[DROPPED]
+        disabled, dropped = not warnings if self.job.real else None, counters[DROPPED]
+        ticks = counters[WRITTEN] + dropped
         return Ending(
-            "bench-error", reason, time_s, disabled, counters[WRITTEN] + dropped, 0.0, dropped, warnings
+            "bench-error", reason, time_s, disabled, ticks, 0.0, dropped, warnings, list(unconfirmed)
         )
 
 
@@ -229,20 +269,3 @@ def discard_if_empty(log: Path | None) -> None:
     with suppress(OSError):
         if log and log.stat().st_size == 0:
             log.unlink()
-
-
-def _launch(descriptors: tuple[int, ...]) -> "subprocess.Popen[bytes]":
-    """A fresh interpreter that, unlike multiprocessing's, does not run the user's script again."""
-    environment = os.environ | {
-        "PYTHONPATH": os.pathsep.join(entry or os.curdir for entry in sys.path),
-        "OPENBLAS_NUM_THREADS": "1",
-    }
-    command = [sys.executable, "-P", "-m", "hilbench.runs.launch"]
-    try:
-        with signals_held(True):
-            return subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment, pass_fds=descriptors
-            )
-    finally:
-        for descriptor in descriptors:
-            os.close(descriptor)

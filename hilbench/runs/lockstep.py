@@ -13,8 +13,8 @@ from hilbench.sessions.record import Event, RunInfo, Session, Traffic
 _RING_ROWS = 32_768
 _ROWS_PER_BLOCK = 1000
 
-Watcher = Callable[[RunInfo, float], str | None]
-"""Is told the run's time now and then. It returns a reason to stop the run, or None."""
+Watcher = Callable[[RunInfo, float], Halt | None]
+"""Is told the run's time now and then. It returns what stops the run, or None."""
 
 
 def run_lockstep(job: Job, log: Path | None, watcher: Watcher) -> Session:
@@ -39,8 +39,8 @@ class _Host:
             self.recorder.add_rows(self.ring.take())
         if self.recorder.failure:
             raise Halt("bench-error", self.recorder.failure)
-        if reason := self._watcher(self.recorder.info, time):
-            raise Halt("operator", reason)
+        if halt := self._watcher(self.recorder.info, time):
+            raise halt
         return []
 
     def drain(self) -> None:

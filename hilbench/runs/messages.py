@@ -8,18 +8,22 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import IO, Any
 
+from hilbench.control.halt import Halt
 from hilbench.loop.job import Job
 from hilbench.loop.ring import Handle
-from hilbench.sessions.record import Cause
 
 # A stop is a number in shared memory, so that it is heard even if the pipes are stuck.
-STOPS: tuple[tuple[Cause, str], ...] = (
-    ("operator", "emergency stop"),
-    ("operator", "interrupted"),
-    ("operator", "the window was closed"),
-    ("bench-error", "the log could not be written"),
-)
-EMERGENCY, INTERRUPTED, CLOSED, LOG_FAILED = range(1, len(STOPS) + 1)
+EMERGENCY, INTERRUPTED, CLOSED, LOG_FAILED, WINDOW_FROZE = range(1, 6)
+
+
+def halt_for(stop: int) -> Halt:
+    return {
+        EMERGENCY: Halt("operator", "emergency stop"),
+        INTERRUPTED: Halt("operator", "interrupted", interrupted=True),
+        CLOSED: Halt("operator", "the window was closed"),
+        LOG_FAILED: Halt("bench-error", "the log could not be written"),
+        WINDOW_FROZE: Halt("bench-error", "the window stopped answering"),
+    }[stop]
 
 
 @dataclass(frozen=True)

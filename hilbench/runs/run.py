@@ -7,19 +7,20 @@ from pathlib import Path
 from hilbench.bench.load import BenchSource, bench_from, load_bench
 from hilbench.bench.overrides import Overrides, parse_overrides
 from hilbench.bench.wiring import wiring_of
+from hilbench.control.halt import Halt
 from hilbench.drives.registry import profile_from
 from hilbench.errors import HilbenchError, InputError, Interrupted
 from hilbench.files.text import as_path
 from hilbench.logs.reader import as_session
 from hilbench.logs.writer import reserve_log
 from hilbench.loop.job import Job
+from hilbench.runs import gate
+from hilbench.runs.gate import Confirm
 from hilbench.runs.live import LiveRun, discard_if_empty
 from hilbench.runs.messages import INTERRUPTED
 from hilbench.runs.signals import on_signals
 from hilbench.sessions.record import RunInfo, Session
 
-Confirm = bool | Callable[[RunInfo], bool]
-"""True, or a function that is shown the checked drive and returns True to enable it."""
 Progress = Callable[[float], object]
 """Is told the share done, from 0 to 1. To stop the run safely, it raises."""
 Log = str | os.PathLike[str] | None
@@ -100,10 +101,8 @@ def reserve(log: Log) -> Path | None:
 def run_job(
     job: Job, *, log: Log = None, confirm: Confirm = False, progress: Progress | None = None
 ) -> Session:
-    if job.real and not confirm:
-        raise InputError(
-            "confirm: this run would turn a real motor. Pass confirm=True, or a function that asks."
-        )
+    if job.real:
+        gate.require(confirm)
     watch = _Watch(progress)
     with on_signals(watch.signalled):
         path = reserve(log)
@@ -126,7 +125,7 @@ def run_job(
         for warning in ending.warnings if ending else ():
             watch.raised.add_note(warning)
         raise watch.raised
-    if watch.signal or (ending and ending.reason.startswith("interrupted")):
+    if watch.signal or (ending and ending.interrupted):
         raise Interrupted(session)
     return session
 
@@ -152,10 +151,10 @@ class _Watch:
             raise KeyboardInterrupt(f"interrupted by {name}. Nothing was enabled.")
 
     def is_confirmed(self, confirm: Confirm, info: RunInfo) -> bool:
-        """Only True itself: "n" is truthy, and so is a dialog's No. A signal breaks the question off."""
+        """A signal breaks the question off."""
         self._asking = True
         try:
-            return not self.signal and (confirm(info) if callable(confirm) else confirm) is True
+            return not self.signal and gate.opens(confirm, info)
         finally:
             self._asking = False
 
@@ -164,7 +163,7 @@ class _Watch:
         if self._progress:
             self._progress(0.0)
 
-    def look(self, info: RunInfo, time_s: float) -> str | None:
+    def look(self, info: RunInfo, time_s: float) -> Halt | None:
         self.began = True
         share = min(max(time_s / info.move_s, 0.0), 1.0) if info.move_s else 0.0
         if self._progress and not self.raised and (info.realtime or share - self._shown >= 0.005):
@@ -173,7 +172,9 @@ class _Watch:
                 self._progress(share)
             except BaseException as error:
                 self.raised = error
-        return f"interrupted by {self.signal}" if self.signal else "cancelled" if self.raised else None
+        if self.signal:
+            return Halt("operator", f"interrupted by {self.signal}", interrupted=True)
+        return Halt("operator", "cancelled") if self.raised else None
 
 
 def _follow(live: LiveRun, confirm: Confirm, watch: _Watch) -> Session:
@@ -184,7 +185,7 @@ def _follow(live: LiveRun, confirm: Confirm, watch: _Watch) -> Session:
         if live.state == "ended":
             return live.outcome()
         if not (live.info and watch.is_confirmed(confirm, live.info)):
-            raise HilbenchError("the drive was not enabled, since that was not confirmed.")
+            raise gate.NotConfirmed
         watch.before_enabling()
         live.enable()
         while not live.wait(_POLL_S):

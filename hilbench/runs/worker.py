@@ -13,7 +13,7 @@ from hilbench.errors import HilbenchError
 from hilbench.loop.engine import execute
 from hilbench.loop.job import Request
 from hilbench.loop.ring import LOOP_BEATS, STOP, SUPERVISOR_BEATS, Ring
-from hilbench.runs.messages import STOPS, Assignment, Go, Gone, Pipe, Stopping
+from hilbench.runs.messages import Assignment, Go, Gone, Pipe, Stopping, halt_for
 from hilbench.sessions.record import Event, RunInfo, Traffic
 
 _POLL_S = 0.005
@@ -40,7 +40,7 @@ def serve(signal_caught: Callable[[], str | None]) -> None:
     try:
         ending = execute(assignment.job, host, max(1, round(chunk_s * assignment.job.bench.loop.rate_hz)))
     except Halt as halt:
-        pipe.send(HilbenchError(f"{halt}. Nothing was enabled."))
+        pipe.send(halt)
     except HilbenchError as error:
         pipe.send(error)
     except Exception as error:
@@ -108,9 +108,9 @@ class _Host:
 
     def _check_stop(self) -> None:
         if stop := self.ring.counters[STOP]:
-            raise Halt(*STOPS[stop - 1])
+            raise halt_for(stop)
         if name := self._signal_caught():
-            raise Halt("operator", f"interrupted by {name}")
+            raise Halt("operator", f"interrupted by {name}", interrupted=True)
 
     def _check_supervisor(self) -> None:
         self._check_stop()

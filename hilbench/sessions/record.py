@@ -74,6 +74,8 @@ class RunInfo:
     steered: bool = False
     """Under manual control, or with an excitation: the bench file alone does not repeat it."""
     warnings: list[str] = field(default_factory=list)
+    outlook: dict[str, float] = field(default_factory=dict)
+    """What the run asks of the bench motor: peak_speed_rpm, peak_torque_nm, duration_s and so on."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,10 @@ class Ending:
     loop_s: float
     dropped_samples: int = 0
     warnings: list[str] = field(default_factory=list)
+    unconfirmed: list[str] = field(default_factory=list)
+    """The table of each drive that did not confirm, `drive` or `drive.load`, in the order of `warnings`."""
+    interrupted: bool = False
+    """The operator's stop was a signal, such as Ctrl-C."""
 
 
 @dataclass(frozen=True)

@@ -259,3 +259,21 @@ def test_a_caller_who_cancels_while_the_drive_is_being_checked_never_sees_it_ena
         with pytest.raises(KeyError, match="mine"):
             run(None, stand.keys, log=stand.log, confirm=True, progress=cancelled)
         assert not stand.drive.switches and not stand.log.exists()
+
+
+def test_a_stop_that_overtakes_the_enabling_is_the_operators():
+    with Stand() as stand:
+        live = stand.ready()
+        os.kill(live.loop_pid, signal.SIGSTOP)
+        live.enable()
+        until(lambda: live.state == "running")
+        live.abort()
+        # The loop wakes to find the stop, and has not yet been told to go.
+        os.kill(live.loop_pid, signal.SIGCONT)
+        ending = ending_of(live)
+        assert (ending.cause, ending.drive_disabled, ending.interrupted) == ("operator", True, False)
+        assert ending.reason.startswith("emergency stop")
+        assert [event.kind for event in open_session(stand.log).events if event.kind != "state"] == [
+            "operator"
+        ]
+        assert (stand.drive.switches, live.doubts) == ([], {"drive": None})

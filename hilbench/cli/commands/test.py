@@ -33,6 +33,9 @@ def run_cases(
         Path | None, typer.Option(metavar="FOLDER", help="For the logs. Without it, a new dated folder.")
     ] = None,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
+    drive_from: Annotated[
+        Path | None, typer.Option(metavar="BENCH", help="Use this bench file's drive and its safety limits.")
+    ] = None,
     force: options.Force = False,
     as_json: options.Json = False,
     settings: options.Settings = None,
@@ -48,7 +51,7 @@ def run_cases(
     from hilbench.studies.suite.plan import plan_suite
     from hilbench.studies.suite.study import make_log_folder
 
-    plan = plan_suite(suite, overrides, realtime=realtime, cases=cases or ())
+    plan = plan_suite(suite, overrides, realtime=realtime, cases=cases or (), drive_from=drive_from)
     if only_list:
         _list(plan, as_json)
         return

@@ -4,13 +4,13 @@ import copy
 import json
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from hilbench.bench.faults import DRIVE_FAULTS
-from hilbench.bench.load import anchor_paths, bench_from
+from hilbench.bench.load import BenchSource, anchor_paths, bench_from, load_bench
 from hilbench.bench.overrides import Overrides, flattened, parse_overrides, set_key
 from hilbench.bench.schema import BENCH_FORMAT_VERSION, Bench
 from hilbench.bench.wiring import Wiring, wiring_of
@@ -22,6 +22,7 @@ from hilbench.loop.job import Job
 from hilbench.rig.outlook import Outlook, outlook_of
 from hilbench.sessions.record import Mode
 from hilbench.studies.suite.file import Case, Only, Suite, read_suite
+from hilbench.studies.suite.safety import Keys, names_a_drive, tightened
 
 _LONGEST_NAME = 200
 _LONGEST_VALUE = 60
@@ -39,6 +40,8 @@ class PlannedCase:
     """Empty for a case that is skipped."""
     skip: str | None = None
     """Why it does not apply."""
+    notes: list[str] = field(default_factory=list)
+    """Of each safety limit that it would have loosened."""
 
     @property
     def mode(self) -> Mode:
@@ -77,10 +80,14 @@ def plan_suite(
     *,
     realtime: bool = False,
     cases: str | Sequence[str] = (),
+    drive_from: BenchSource = None,
 ) -> SuitePlan:
     """Read a suite and check each of its cases. Opens no port. `cases` are parts of the names to keep."""
     file, changes = as_path(path, "path"), parse_overrides(overrides)
     suite = read_suite(file)
+    lent = {} if drive_from is None else _drive_keys(load_bench(drive_from))
+    drive = {key: value for key, value in lent.items() if key.partition(".")[0] == "drive"}
+    changes = drive | changes
     variants = [
         (name, number, case, values)
         for number, case in enumerate(suite.case, start=1)
@@ -91,12 +98,34 @@ def plan_suite(
     for name, number, case, values in (variant for variant in variants if variant[0] in chosen):
         source = f'{file}{" with overrides" if changes else ""}: case[{number}] "{name}"'
         try:
-            tables = _tables(suite, case, values, name)
+            tables = _bench_tables(suite, case)
+            stated = flattened(tables)
+            _add_case(tables, suite, case, values, name)
             anchor_paths(tables, file.parent)
-            planned.append(PlannedCase(name, values, *_job(case, values, tables, changes, realtime)))
+            bench = bench_from(copy.deepcopy(tables), Path.cwd(), "", changes)
+            bench, notes = tightened(bench, [lent, *_binding(bench, stated, flattened(suite.set), tables)])
+            planned.append(PlannedCase(name, values, *_job(case, values, bench, realtime), notes))
         except InputError as error:
             raise InputError(f"{source}: {str(error).removeprefix(': ')}") from None
     return SuitePlan(suite.name or file.stem, file, planned)
+
+
+def _drive_keys(bench: Bench) -> dict[str, Any]:
+    """Its drive, in place of the suite's, and the limits that it states for that drive."""
+    drive, safety = bench.drive.model_dump(exclude_defaults=True), bench.safety.model_dump(exclude_unset=True)
+    return {"drive": None, **flattened({"drive": drive, "safety": safety})}
+
+
+def _binding(bench: Bench, bench_file: Keys, suite: Keys, tables: dict[str, Any]) -> list[Keys]:
+    """Whose safety limits no later key may loosen. `tables` are the case's, before the command line's keys."""
+    if bench.drive.profile is None:
+        return []
+    real = not bench.drive.emulate
+    return [
+        *([bench_file] if real or names_a_drive(bench_file) else []),
+        *([suite] if names_a_drive(suite) else []),
+        flattened({"safety": tables.get("safety", {})}),
+    ]
 
 
 def _variants(case: Case, changes: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -129,8 +158,7 @@ def _selected(names: list[str], parts: Sequence[str]) -> set[str]:
     return chosen or set(names)
 
 
-def _tables(suite: Suite, case: Case, values: dict[str, Any], name: str) -> dict[str, Any]:
-    """The bench file, then the suite's keys, the case's and its parameters."""
+def _bench_tables(suite: Suite, case: Case) -> dict[str, Any]:
     tables: dict[str, Any] = {}
     if bench_file := case.bench_file or suite.bench_file:
         try:
@@ -139,6 +167,11 @@ def _tables(suite: Suite, case: Case, values: dict[str, Any], name: str) -> dict
             raise InputError(f"bench_file: {error}") from None
         check_format_version(tables, BENCH_FORMAT_VERSION, bench_file)
         anchor_paths(tables, Path(bench_file).parent)
+    return tables
+
+
+def _add_case(tables: dict[str, Any], suite: Suite, case: Case, values: dict[str, Any], name: str) -> None:
+    """The suite's keys, then the case's and its parameters."""
     _set_keys(tables, flattened(suite.set) | {"session.name": name[:_LONGEST_NAME]})
     # The case's own come first, so that limit[1] is the same table in the case, in messages and in keys.
     for key, added in (("limit", [*case.limit, *suite.limit]), ("fault", case.fault)):
@@ -147,7 +180,6 @@ def _tables(suite: Suite, case: Case, values: dict[str, Any], name: str) -> dict
     if case.expect:
         tables["expect"] = case.expect.model_dump(exclude_unset=True)
     _set_keys(tables, flattened(case.set) | values)
-    return tables
 
 
 def _set_keys(tables: dict[str, Any], keys: dict[str, Any]) -> None:
@@ -155,11 +187,8 @@ def _set_keys(tables: dict[str, Any], keys: dict[str, Any]) -> None:
         set_key(tables, key, copy.deepcopy(value))
 
 
-def _job(
-    case: Case, values: dict[str, Any], tables: dict[str, Any], changes: dict[str, Any], realtime: bool
-) -> tuple[Job, Outlook, str | None]:
+def _job(case: Case, values: dict[str, Any], bench: Bench, realtime: bool) -> tuple[Job, Outlook, str | None]:
     """The job, what it asks of the motor, and why it is skipped."""
-    bench = bench_from(copy.deepcopy(tables), Path.cwd(), "", changes)
     skip = None
     if wanted := (flattened(case.set) | values).get(_COUPLING):
         # A case that needs one coupling is skipped where that cannot be had; in a bench file it is a mistake.

@@ -9,6 +9,7 @@ from datetime import datetime
 from itertools import count
 from pathlib import Path
 
+from hilbench.bench.load import BenchSource
 from hilbench.bench.overrides import Overrides
 from hilbench.errors import HilbenchError, InputError, Interrupted
 from hilbench.judging.verdict import NOT_DISABLED
@@ -34,16 +35,18 @@ def run_suite(
     confirm: Confirm = False,
     progress: Progress | None = None,
     cases: str | Sequence[str] = (),
+    drive_from: BenchSource = None,
 ) -> SuiteResult:
     """Check every case of a suite file, then run them in order. The arguments are those of `run`.
 
     `log` is a folder, made if need be, that gets one log per case. `confirm` is asked once for a real drive.
     `cases` keeps only the cases whose names contain one of these texts.
+    `drive_from` is a bench whose [drive] every case uses, and whose [safety] no case may loosen.
 
     A mistake in any case raises `InputError` before the first one runs. After Ctrl-C the drive is
     disabled and the log is closed; then `SuiteInterrupted` is raised.
     """
-    plan = plan_suite(path, overrides, realtime=realtime, cases=cases)
+    plan = plan_suite(path, overrides, realtime=realtime, cases=cases, drive_from=drive_from)
     return run_plan(plan, log=log, confirm=confirm, progress=progress)
 
 
@@ -195,5 +198,5 @@ def _from_session(case: PlannedCase, session: Session) -> CaseResult:
         metrics=result.metrics,
         timing=result.timing,
         limits=result.limits,
-        warnings=warnings_of(session),
+        warnings=[*warnings_of(session), *case.notes],
     )
