@@ -75,7 +75,7 @@ class LiveRun:
         self.limits: list[LimitResult] = []
         """As they would be judged if the run ended now."""
         self.doubts: dict[str, str | None] = {}
-        """At "ended", by the table of each real drive that was let move: why it may still be enabled, or None."""
+        """At "ended", for each real drive that was let move, by table: why it may be enabled, or None."""
         self.job, self._log = job, log
         self._recorder: Recorder | None = None
         self._outcome: Session | HilbenchError | None = None

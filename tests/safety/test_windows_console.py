@@ -1,4 +1,4 @@
-"""Closing a console on Windows, against a stand-in for its kernel32. It has not been run on Windows itself."""
+"""Closing a console on Windows, against a stand-in for its kernel32. Not run on Windows itself."""
 
 import ctypes
 import subprocess

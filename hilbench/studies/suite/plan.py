@@ -117,7 +117,7 @@ def _drive_keys(bench: Bench) -> dict[str, Any]:
 
 
 def _binding(bench: Bench, bench_file: Keys, suite: Keys, tables: dict[str, Any]) -> list[Keys]:
-    """Whose safety limits no later key may loosen. `tables` are the case's, before the command line's keys."""
+    """Whose safety limits no later key may loosen. `tables` are the case's, without any --set."""
     if bench.drive.profile is None:
         return []
     real = not bench.drive.emulate
