@@ -61,6 +61,13 @@ class ServoSettings:
     inhibit_time: float = 0.0
     """CANopen: the factory's least time between two frames of a TPDO."""
 
+    plate_peak_torque: float = 0.0
+    """What the drive says that it can make, if that is more than `peak_torque`."""
+
+    @property
+    def claimed_peak_torque(self) -> float:
+        return max(self.peak_torque, self.plate_peak_torque)
+
     @property
     def facts(self) -> MotorFacts:
         """What a user would read from this motor's plate."""
@@ -79,6 +86,8 @@ class Servo:
         self.target_speed = 0.0
         self.torque_offset = 0.0
         self.torque_limit = settings.peak_torque
+        self.forward_limit = self.backward_limit = math.inf
+        """Further limits on the torque, each for one direction."""
         self.speed_gain = settings.speed_gain
         self.speed_integral_gain = settings.speed_integral_gain
         self.derating = 1.0
@@ -138,12 +147,14 @@ class Servo:
         error = self.target_speed - speed
         integral = self._integral + self.speed_integral_gain * error * step
         demand = self.speed_gain * error + integral + offset * settings.offset_gain
-        if -limit <= demand <= limit:
+        high = self.forward_limit if self.forward_limit < limit else limit
+        low = -self.backward_limit if self.backward_limit < limit else -limit
+        if low <= demand <= high:
             self._integral = integral
         else:
             if demand * error < 0:
                 self._integral = integral
-            demand = limit if demand > limit else -limit if demand < -limit else demand
+            demand = high if demand > high else low if demand < low else demand
         torque = self.torque = self.torque + (demand - self.torque) * current_share
         self._filtered_torque += (torque - self._filtered_torque) * report_share
         return torque

@@ -36,6 +36,7 @@ def servo_settings(bench: Bench) -> ServoSettings:
     return replace(
         motor,
         peak_torque=motor.peak_torque * keys.peak_torque_percent / 100,
+        plate_peak_torque=motor.peak_torque,
         curve=_curve(bench, motor),
         speed_gain=gain,
         speed_integral_gain=integral_gain,

@@ -75,11 +75,13 @@ MODE_DISPLAY = Entry((0x6061, 0), "b", "modes of operation display")
 POSITION = Entry((0x6064, 0), "i", "position actual value")
 SPEED = Entry((0x606C, 0), "i", "velocity actual value")
 MAX_TORQUE = Entry((0x6072, 0), "H", "max torque")
+MAX_CURRENT = Entry((0x6073, 0), "H", "max current")
 RATED_CURRENT = Entry((0x6075, 0), "I", "motor rated current")
 RATED_TORQUE = Entry((0x6076, 0), "I", "motor rated torque")
 TORQUE = Entry((0x6077, 0), "h", "torque actual value")
 CURRENT = Entry((0x6078, 0), "h", "current actual value")
 POLARITY = Entry((0x607E, 0), "B", "polarity")
+MAX_PROFILE_SPEED = Entry((0x607F, 0), "I", "max profile velocity")
 MAX_MOTOR_SPEED = Entry((0x6080, 0), "I", "max motor speed")
 ACCELERATION = Entry((0x6083, 0), "I", "profile acceleration")
 DECELERATION = Entry((0x6084, 0), "I", "profile deceleration")
@@ -93,6 +95,8 @@ SPEED_OFFSET = Entry((0x60B1, 0), "i", "velocity offset")
 TORQUE_OFFSET = Entry((0x60B2, 0), "h", "torque offset")
 CYCLE_VALUE = Entry((0x60C2, 1), "B", "interpolation time period")
 CYCLE_EXPONENT = Entry((0x60C2, 2), "b", "interpolation time index")
+POSITIVE_TORQUE_LIMIT = Entry((0x60E0, 0), "H", "positive torque limit")
+NEGATIVE_TORQUE_LIMIT = Entry((0x60E1, 0), "H", "negative torque limit")
 TARGET_SPEED = Entry((0x60FF, 0), "i", "target velocity")
 SUPPORTED_MODES = Entry((0x6502, 0), "I", "supported drive modes")
 
@@ -114,6 +118,11 @@ class Pdo(NamedTuple):
     @property
     def transmission(self) -> Entry:
         return self._entry(0, 2, "B", "transmission type")
+
+    @property
+    def inhibit_time(self) -> Entry:
+        """In steps of 100 µs."""
+        return self._entry(0, 3, "H", "inhibit time")
 
     @property
     def event_timer(self) -> Entry:

@@ -39,7 +39,7 @@ class NativeEmulator(Emulator[Any]):
             elif kind == codec.HELLO:
                 self._greeted = body[0] == codec.VERSION
                 plate = Nameplate(
-                    codec.VERSION, b"\1\0\0", 0, self.servo.settings.peak_torque, b"hilbench emu"
+                    codec.VERSION, b"\1\0\0", 0, self.servo.settings.claimed_peak_torque, b"hilbench emu"
                 )
                 replies += self._framing.encode(codec.IDENTITY, sequence, codec.IDENTITY_BODY.pack(*plate))
         return replies

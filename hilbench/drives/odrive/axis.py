@@ -69,7 +69,9 @@ class Axis:
         self.input_rev_s = 0.0
         self.input_torque = 0.0
         self.limit_rev_s = 2.0
-        self.current_limit_a = saved.current_limit_a or self.servo.settings.peak_torque / self.torque_constant
+        self.current_limit_a = (
+            saved.current_limit_a or self.servo.settings.claimed_peak_torque / self.torque_constant
+        )
         self.watchdog_enabled = saved.watchdog_time is not None
         self.watchdog_time = saved.watchdog_time or 0.0
         self._fed_until = -math.inf

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
@@ -12,7 +13,7 @@ from hilbench.drives.cia402.port import Refusal
 from hilbench.drives.registry import load_profile
 from hilbench.links.base import CanFrame
 from hilbench.units import RPM
-from tests.drives.cia402.rig import Rig, frames
+from tests.drives.cia402.rig import QUIET, Rig, frames
 
 
 def exchange(drive, request):
@@ -213,6 +214,64 @@ def test_synchronous_transmission_types(transmission, expected):
         rig.link.send(codec.SYNC)
         rig.idle(1e-3)
     assert [frame.id for frame in rig.link.received].count(0x181) == expected
+
+
+@pytest.mark.parametrize(("watches", "period_us", "stays"), [(1, 2000, False), (1, 0, True), (0, 2000, True)])
+def test_a_pause_in_sync_ends_operational_if_the_drive_watches_1006(watches, period_us, stays):
+    rig = Rig(settings=replace(QUIET, sync_timeout=watches))
+    rig.port.write(objects.SYNC_PERIOD, period_us)
+    rig.link.send(codec.nmt(Nmt.START, 1))
+    for _ in range(10):
+        rig.link.send(codec.SYNC)
+        rig.idle(2.5e-3)
+    assert rig.drive.nmt_state is codec.NodeState.OPERATIONAL
+    rig.idle(2e-3)
+    assert (rig.drive.nmt_state is codec.NodeState.OPERATIONAL) == stays
+    assert (CanFrame(0x081, bytes.fromhex("0081110000000000")) in rig.link.received) != stays
+
+
+@pytest.mark.parametrize(("cleared", "expected"), [(False, 3), (True, 30)])
+def test_the_factorys_inhibit_time_holds_a_tpdo_back_until_it_is_cleared(cleared, expected):
+    rig, pdo = Rig(settings=replace(QUIET, inhibit_time=0.01)), Pdo(False, 0)
+    assert rig.port.read(pdo.inhibit_time) == 100
+    rig.port.write(pdo.transmission, 1)
+    with pytest.raises(Refusal):
+        rig.port.write(pdo.inhibit_time, 0)
+    if cleared:
+        for entry, value in ((pdo.cob_id, 0xC0000181), (pdo.inhibit_time, 0), (pdo.cob_id, 0x40000181)):
+            rig.port.write(entry, value)
+    rig.port.command(Nmt.START)
+    for _ in range(30):
+        rig.link.send(codec.SYNC)
+        rig.idle(1e-3)
+    assert [frame.id for frame in rig.link.received].count(0x181) == expected
+
+
+@pytest.mark.parametrize(
+    ("entry", "rpm", "torque"),
+    [
+        (objects.MAX_CURRENT, 3000, 0.6),
+        (objects.POSITIVE_TORQUE_LIMIT, 3000, 0.6),
+        (objects.NEGATIVE_TORQUE_LIMIT, -3000, -0.6),
+        (objects.POSITIVE_TORQUE_LIMIT, -3000, -3.0),
+    ],
+)
+def test_torque_limits_act_and_a_weak_drive_does_not_own_up(entry, rpm, torque):
+    rig = Rig(settings=replace(QUIET, peak_torque=3.0, plate_peak_torque=30.0))
+    assert rig.port.read(entry) == rig.port.read(objects.MAX_TORQUE) == 2500
+    for written, value in ((entry, 50), (objects.MODE, 9), (objects.TARGET_SPEED, rpm)):
+        rig.port.write(written, value)
+    rig.enable_by_sdo()
+    rig.idle(0.02)
+    assert rig.servo.torque == pytest.approx(torque)
+
+
+def test_607f_limits_the_speed():
+    rig = turning()
+    assert rig.port.read(objects.MAX_PROFILE_SPEED) == 4000
+    rig.port.write(objects.MAX_PROFILE_SPEED, 300)
+    rig.idle(0.4)
+    assert rig.rpm == pytest.approx(300, abs=2)
 
 
 _VARIABLES = sorted(built_in_dictionary(load_profile("cia402")).items())

@@ -11,6 +11,18 @@ from hilbench.drives.servo import Servo
 from hilbench.units import REV, RPM
 
 RAMP_STEP = 1e-3
+LIMITS = {
+    entry.address
+    for entry in (
+        objects.MAX_MOTOR_SPEED,
+        objects.MAX_PROFILE_SPEED,
+        objects.MAX_TORQUE,
+        objects.MAX_CURRENT,
+        objects.POSITIVE_TORQUE_LIMIT,
+        objects.NEGATIVE_TORQUE_LIMIT,
+    )
+}
+"""After a change to one of these, call `Axis.read_limits`."""
 
 _STANDSTILL = 5 * RPM
 _SETTLING_TIME = 0.1
@@ -60,6 +72,7 @@ class Axis:
         self._stop_ends_at = math.inf
         servo.power(False)
         servo.target_speed = servo.torque_offset = 0.0
+        self.read_limits()
 
     def advance(self, now: float) -> None:
         servo = self._servo
@@ -75,6 +88,25 @@ class Axis:
             if abs(servo.shaft.speed) < _STANDSTILL or now >= self._stop_ends_at:
                 self._enter(_OFF if self.state is _STOPPING else State.FAULT)
         self._steer()
+
+    def read_limits(self) -> None:
+        found, servo, scales = self._found, self._servo, self._scales
+
+        def limit(entry: Entry, scale: float) -> float:
+            return abs(found.value(entry)) * scale if found.has(entry) else math.inf
+
+        self._fastest = min(
+            servo.settings.max_speed,
+            limit(objects.MAX_MOTOR_SPEED, scales.max_speed),
+            limit(objects.MAX_PROFILE_SPEED, scales.speed),
+        )
+        servo.torque_limit = min(
+            servo.settings.peak_torque,
+            limit(objects.MAX_TORQUE, scales.torque),
+            limit(objects.MAX_CURRENT, scales.torque),
+        )
+        servo.forward_limit = limit(objects.POSITIVE_TORQUE_LIMIT, scales.torque)
+        servo.backward_limit = limit(objects.NEGATIVE_TORQUE_LIMIT, scales.torque)
 
     def obey(self, new_controlword: bool) -> None:
         found = self._found
@@ -111,7 +143,7 @@ class Axis:
         found.put(objects.SPEED, servo.measured_speed() / self._scales.speed)
         found.put(self._torque_entry, servo.measured_torque() / self._scales.torque)
         if (position := found.get(objects.POSITION.address)) is not None:
-            position.wrap(round(servo.shaft.angle / REV * servo.settings.counts_per_rev))
+            position.wrap(round(servo.measured_angle() / REV * servo.settings.counts_per_rev))
 
     def _statusword(self) -> int:
         word = self.state.value[1] | _VOLTAGE_AND_REMOTE
@@ -161,15 +193,11 @@ class Axis:
             entry = ramps.get(found.value(option, absent=2) % 4)
             ramp = found.value(entry) if entry else 0
 
-        limit = found.value(objects.MAX_MOTOR_SPEED, 1 << 32) * scales.max_speed
-        fastest = min(servo.settings.max_speed, limit)
+        fastest = self._fastest
         self._goal = max(-fastest, min(counts * scales.speed, fastest))
         self._ramp = ramp * scales.speed if ramp > 0 else math.inf
         if ramp <= 0:
             servo.target_speed = self._goal
         servo.torque_offset = offset * scales.torque
-        servo.torque_limit = min(
-            servo.settings.peak_torque, abs(found.value(objects.MAX_TORQUE, 1 << 32)) * scales.torque
-        )
         busy = servo.target_speed != self._goal or self._ends_by_itself()
         self.wake_at = self._time + RAMP_STEP if busy else math.inf

@@ -2,6 +2,7 @@
 
 from hilbench.drives.cia402 import codec, objects
 from hilbench.drives.cia402.dictionary import Dictionary, Variable, likely_modes
+from hilbench.drives.cia402.emulated.pdos import INHIBIT_STEP
 from hilbench.drives.cia402.objects import Entry, Pdo
 from hilbench.drives.cia402.profile import Cia402Profile
 from hilbench.drives.cia402.scales import MILLIAMPERE, Scales, speed_unit_code
@@ -14,6 +15,12 @@ _EVENT_DRIVEN = 255
 _SLOTS = 8
 _RAMP = 10_000 * RPM
 _QUICK_STOP_RAMP = 50_000 * RPM
+_TORQUE_LIMITS = (
+    objects.MAX_TORQUE,
+    objects.MAX_CURRENT,
+    objects.POSITIVE_TORQUE_LIMIT,
+    objects.NEGATIVE_TORQUE_LIMIT,
+)
 
 # As on most real drives: the controlword in every RPDO, and the torque in no TPDO.
 _FACTORY_MAPS: dict[bool, list[list[Entry]]] = {
@@ -40,12 +47,17 @@ def commission(found: Dictionary, profile: Cia402Profile, settings: ServoSetting
     found.put(objects.ENCODER_COUNTS, settings.counts_per_rev)
     found.put(objects.ENCODER_TURNS, 1)
     found.put(objects.SPEED_UNIT, speed_unit_code(profile))
-    found.put(objects.MAX_TORQUE, settings.peak_torque / scales.torque)
+    for entry in _TORQUE_LIMITS:
+        found.put(entry, settings.claimed_peak_torque / scales.torque)
+    found.put(objects.MAX_PROFILE_SPEED, settings.max_speed / scales.speed)
     found.put(objects.MAX_MOTOR_SPEED, settings.max_speed / scales.max_speed)
     ramps = (objects.ACCELERATION, _RAMP), (objects.DECELERATION, _RAMP)
     for entry, ramp in (*ramps, (objects.QUICK_STOP_DECELERATION, _QUICK_STOP_RAMP)):
         if not found.value(entry):
             found.put(entry, ramp / scales.speed)
+    if settings.inhibit_time:
+        for number in range(len(_FACTORY_MAPS[False])):
+            found.put(Pdo(False, number).inhibit_time, settings.inhibit_time / INHIBIT_STEP)
     if not found.value(objects.SUPPORTED_MODES):
         found.put(objects.SUPPORTED_MODES, sum(mode.bit for mode in likely_modes(found)))
 
@@ -81,6 +93,8 @@ def _add_pdo(found: Dictionary, pdo: Pdo, node: int, entries: list[Entry]) -> No
     _add_count(found, pdo.cob_id, 5)
     found.add(pdo.cob_id, pdo.default_id(node) | (0 if pdo.to_drive else codec.PDO_NO_RTR))
     found.add(pdo.transmission, _EVENT_DRIVEN)
+    if not pdo.to_drive:
+        found.add(pdo.inhibit_time)
     found.add(pdo.event_timer)
     found.add(pdo.length, len(entries))
     for slot in range(_SLOTS):
@@ -96,7 +110,13 @@ def _add_motion(found: Dictionary, profile: Cia402Profile) -> None:
         found.add(entry, 0, "ro", mappable=True)
     for entry in (objects.POSITION, objects.SPEED, profile.torque_entry):
         found.add(entry, 0, "ro", mappable=True)
-    for entry in (objects.ABORT_OPTION, objects.FAULT_OPTION, objects.MAX_TORQUE, objects.MAX_MOTOR_SPEED):
+    for entry in (
+        objects.ABORT_OPTION,
+        objects.FAULT_OPTION,
+        objects.MAX_MOTOR_SPEED,
+        objects.MAX_PROFILE_SPEED,
+        *_TORQUE_LIMITS,
+    ):
         found.add(entry)
     for entry in (objects.ACCELERATION, objects.DECELERATION, objects.QUICK_STOP_DECELERATION):
         found.add(entry)

@@ -10,7 +10,7 @@ from hilbench.drives.cia402.codec import FAULTED, Nmt, NodeState
 from hilbench.drives.cia402.codes import Abort, Emergency
 from hilbench.drives.cia402.dictionary import Dictionary, Variable
 from hilbench.drives.cia402.eds import read_eds
-from hilbench.drives.cia402.emulated.axis import Axis
+from hilbench.drives.cia402.emulated.axis import LIMITS, Axis
 from hilbench.drives.cia402.emulated.factory import built_in_dictionary, commission
 from hilbench.drives.cia402.emulated.pdos import PDO_OBJECTS, LivePdo, check_pdo_write, live_pdos
 from hilbench.drives.cia402.emulated.sdo import Refused, SdoServer
@@ -29,6 +29,9 @@ RpdoTiming = Literal["at_sync", "at_once", "one_sync_late"]
 _COMMUNICATION = range(0x1000, 0x2000)
 _SAVE = int.from_bytes(b"save", "little")
 _GENERIC, _TEMPERATURE, _COMMUNICATION_ERROR = 0x01, 0x08, 0x10
+_SYNC_WATCH = -1
+"""Stands among the watched nodes for the producer of SYNC."""
+_SYNC_PATIENCE = 1.5
 _NMT_STATES: dict[int, NodeState] = {
     Nmt.START: NodeState.OPERATIONAL,
     Nmt.STOP: NodeState.STOPPED,
@@ -55,8 +58,8 @@ class Cia402Emulator(Emulator[CanFrame]):
         commission(self.dictionary, profile, servo.settings, self._scales)
         self._stored = {address: replace(variable) for address, variable in self.dictionary.items()}
         self._outbox: list[CanFrame] = []
-        self._power_up()
         self._time = self.wake_at = -math.inf
+        self._power_up()
 
     def receive(self, message: CanFrame, now: float) -> list[CanFrame]:
         self._catch_up(now)
@@ -126,14 +129,23 @@ class Cia402Emulator(Emulator[CanFrame]):
         watches = (found.value(objects.WATCH.at(sub + 1)) for sub in range(found.value(objects.WATCH_COUNT)))
         self._watched = {value >> 16 & 0xFF: (value & 0xFFFF) * MS for value in watches if value & 0xFFFF}
 
+        period = found.value(objects.SYNC_PERIOD) * 1e-6
+        watching = operational and period > 0 and self.servo.settings.sync_timeout
+        self._sync_patience = _SYNC_PATIENCE * period if watching else 0.0
+        self._deadlines.pop(_SYNC_WATCH, None)
+        if watching:
+            self._deadlines[_SYNC_WATCH] = self._time + self._sync_patience
+
     def _catch_up(self, now: float) -> None:
         """Play ramps and watchdogs at their own times, however late the call is."""
         while now >= self.wake_at and (due := min([self.axis.wake_at, *self._deadlines.values()])) <= now:
             self._time = due
             self.axis.advance(due)
-            if any(deadline <= due for deadline in self._deadlines.values()):
+            if late := [watch for watch, deadline in self._deadlines.items() if deadline <= due]:
                 self._deadlines = {node: at for node, at in self._deadlines.items() if at > due}
-                self._lose_master()
+                self._lose_master(
+                    Emergency.SYNC_TIMEOUT if late == [_SYNC_WATCH] else Emergency.HEARTBEAT_LOST
+                )
         self._time = now
         self.axis.advance(now)
 
@@ -153,7 +165,7 @@ class Cia402Emulator(Emulator[CanFrame]):
         for pdo in self._event_tpdos:
             if changed or now >= pdo.event_at:
                 self.axis.sample()
-                outbox.append(pdo.on_event(now))
+                outbox += pdo.on_event(now)
             wake_at = min(wake_at, pdo.event_at)
         self.wake_at = wake_at
         self._outbox = []
@@ -168,9 +180,9 @@ class Cia402Emulator(Emulator[CanFrame]):
         if self.nmt_state is not NodeState.STOPPED:
             self._outbox.append(codec.emergency(self.node, code, register))
 
-    def _lose_master(self) -> None:
+    def _lose_master(self, code: Emergency) -> None:
         self.axis.lose_master()
-        self._announce(Emergency.HEARTBEAT_LOST, _COMMUNICATION_ERROR)
+        self._announce(code, _COMMUNICATION_ERROR)
         behaviour = self.dictionary.value(objects.ERROR_BEHAVIOUR)
         if behaviour == 2:
             self._enter(NodeState.STOPPED)
@@ -208,20 +220,23 @@ class Cia402Emulator(Emulator[CanFrame]):
             self._act({pdo.can_id: data})
 
     def _on_sync(self) -> None:
+        if self._sync_patience:
+            self._deadlines[_SYNC_WATCH] = self._time + self._sync_patience
         self.axis.sample()
         for pdo in self._sync_tpdos:
-            self._outbox += pdo.on_sync()
+            self._outbox += pdo.on_sync(self._time)
         due, self._waiting = self._waiting, {}
         if self._rpdo_timing == "one_sync_late":
             due, self._latched = self._latched, due
         self._act(due)
 
     def _act(self, frames: dict[int, bytes]) -> None:
-        controlword = self.dictionary.get(objects.CONTROLWORD.address)
         for can_id, data in frames.items():
             pdo = self._rpdos[can_id]
             pdo.store(data)
-            self.axis.obey(any(variable is controlword for variable in pdo.variables))
+            if not LIMITS.isdisjoint(pdo.addresses):
+                self.axis.read_limits()
+            self.axis.obey(objects.CONTROLWORD.address in pdo.addresses)
 
     def _variable(self, address: Address) -> Variable:
         if address not in self.dictionary:
@@ -252,6 +267,7 @@ class Cia402Emulator(Emulator[CanFrame]):
         self._check(address, variable, value)
         variable.value = value
         if address[0] not in _COMMUNICATION:
+            self.axis.read_limits()
             self.axis.obey(address == objects.CONTROLWORD.address)
             return
         if address == objects.HEARTBEAT_PERIOD.address:

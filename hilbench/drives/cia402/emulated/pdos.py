@@ -12,6 +12,7 @@ from hilbench.links.base import CanFrame
 from hilbench.units import MS
 
 PDO_OBJECTS = range(0x1400, 0x1C00)
+INHIBIT_STEP = 100e-6
 
 _FIRST_EVENT_TYPE = 254
 _INHIBIT_TIME_SUB = 3
@@ -23,6 +24,10 @@ class LivePdo:
     transmission: int
     variables: list[Variable]
     event_time: float
+    inhibit_time: float
+    addresses: frozenset[Address]
+    free_at: float = -math.inf
+    """When the inhibit time ends. As on some real drives, it holds back synchronous frames too."""
     event_at: float = math.inf
     syncs: int = 0
     last_sent: bytes | None = None
@@ -41,21 +46,27 @@ class LivePdo:
             variable.value = variable.decode(data[start : start + variable.size])
             start += variable.size
 
-    def on_sync(self) -> list[CanFrame]:
-        if self.transmission == 0:
-            before = self.last_sent
-            frame = self._frame()
-            return [frame] if frame.data != before else []
-        self.syncs = (self.syncs + 1) % self.transmission
-        return [] if self.syncs else [self._frame()]
+    def on_sync(self, now: float) -> list[CanFrame]:
+        if self.transmission:
+            self.syncs = (self.syncs + 1) % self.transmission
+        if self.syncs or now < self.free_at:
+            return []
+        data = self._data()
+        return [self._send(data, now)] if self.transmission or data != self.last_sent else []
 
-    def on_event(self, now: float) -> CanFrame:
+    def on_event(self, now: float) -> list[CanFrame]:
+        if now < self.free_at:
+            self.event_at = self.free_at
+            return []
         self.event_at = now + self.event_time
-        return self._frame()
+        return [self._send(self._data(), now)]
 
-    def _frame(self) -> CanFrame:
-        self.last_sent = b"".join([variable.data for variable in self.variables])
-        return CanFrame(self.can_id, self.last_sent)
+    def _data(self) -> bytes:
+        return b"".join([variable.data for variable in self.variables])
+
+    def _send(self, data: bytes, now: float) -> CanFrame:
+        self.last_sent, self.free_at = data, now + self.inhibit_time
+        return CanFrame(self.can_id, data)
 
 
 def live_pdos(found: Dictionary, to_drive: bool) -> list[LivePdo]:
@@ -74,7 +85,12 @@ def live_pdos(found: Dictionary, to_drive: bool) -> list[LivePdo]:
         if variables:
             event_time = max(found.value(pdo.event_timer), 0) * MS or math.inf
             transmission = found.value(pdo.transmission, _FIRST_EVENT_TYPE)
-            live.append(LivePdo(cob_id & codec.ID_MASK, transmission, variables, event_time))
+            inhibit_time = max(found.value(pdo.inhibit_time), 0) * INHIBIT_STEP
+            words = [found.value(pdo.slot(sub + 1)) for sub in range(found.value(pdo.length))]
+            addresses = frozenset((word >> 16, word >> 8 & 0xFF) for word in words)
+            live.append(
+                LivePdo(cob_id & codec.ID_MASK, transmission, variables, event_time, inhibit_time, addresses)
+            )
     return live
 
 
