@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from hilbench.files.schema import BadKey, Table, suggestion
-from hilbench.sessions.channels import LoadKind, channels_for
+from hilbench.sessions.channels import Channel, LoadKind
 
 LINK_FAULTS = ("drop", "delay", "duplicate", "corrupt", "cut")
 SENSOR_FAULTS = ("offset", "noise", "stuck")
@@ -85,7 +85,6 @@ class Fault(Table):
 
     def check(self, load: LoadKind) -> None:
         """The checks that depend on the machine."""
-        self.condition(load)
         if self.kind == "pressure-loss" and load != "elevation":
             raise BadKey("kind", "a drive train has no equilibrator. Use a disturbance.")
         key = self._value_key(load)
@@ -103,7 +102,7 @@ class Fault(Table):
         """Whichever value key is given, in its own unit."""
         return next((getattr(self, key) for key in _VALUE_KEYS if getattr(self, key) is not None), None)
 
-    def condition(self, load: LoadKind) -> Condition | None:
+    def condition(self, channels: tuple[Channel, ...]) -> Condition | None:
         if self.when is None:
             return None
         found = _CONDITION.fullmatch(self.when)
@@ -113,7 +112,7 @@ class Fault(Table):
             threshold = math.nan
         if found is None or not math.isfinite(threshold):
             raise BadKey("when", 'write a channel, < or >, and a number, such as "time_s > 2.5".')
-        names = [channel.name for channel in channels_for(load)]
+        names = [channel.name for channel in channels]
         if found[1] not in names:
             raise BadKey("when", f"{found[1][:60]} is not a channel. {suggestion(found[1], names)}")
         above = found[2].startswith(">")

@@ -19,7 +19,7 @@ from hilbench.errors import InputError
 from hilbench.files.schema import BadKey, Table, within
 from hilbench.judging.expectation import Expect
 from hilbench.judging.limits import Limit, check_limits
-from hilbench.sessions.channels import LoadKind
+from hilbench.sessions.channels import Channel, LoadKind, channels_for
 from hilbench.units import DEG
 from plant import moves
 from plant.chain import Chain
@@ -86,7 +86,8 @@ class Bench(Table):
         for number, fault in enumerate(self.fault, start=1):
             with within(f"fault[{number}]"):
                 fault.check(self.load)
-        check_limits(self.limit, self.load)
+                fault.condition(self.channels)
+        check_limits(self.limit, self.load, self.channels)
         if self.loop.notch_hz is not None and self.loop.notch_hz > 0.4 * self.loop.rate_hz:
             raise BadKey(
                 "loop.notch_hz", f"it must be at most {0.4 * self.loop.rate_hz:g}, 40 % of the rate."
@@ -96,6 +97,11 @@ class Bench(Table):
     @property
     def load(self) -> LoadKind:
         return self.train.load if self.train else "rotary" if self.fourbar else "elevation"
+
+    @property
+    def channels(self) -> tuple[Channel, ...]:
+        """What a run logs, and so what limits and the conditions of faults may name."""
+        return channels_for(self.load)
 
     @property
     def coordinate(self) -> Coordinate:

@@ -36,7 +36,7 @@ class _Window:
         self.samples = 0
         self.motions: dict[float | None, Motion] = {}
         self.timing: Timing | None = None
-        self.extents: dict[Column, Extent] = {}
+        self.extents: dict[int, Extent] = {}
 
     def add(self, rows: Rows) -> None:
         time, phase = rows[:, Column.TIME], rows[:, Column.PHASE]
@@ -60,13 +60,19 @@ class _Window:
 
 
 class Judge:
-    """Feed it rows in order of time, in blocks of any size. It keeps none of them."""
+    """Feed it rows in order of time, in blocks of any size, with `info.channels` as their columns.
+
+    It keeps none of them.
+    """
 
     def __init__(self, info: RunInfo) -> None:
         self._info = info
         self._limits = [Limit.model_validate(table) for table in info.bench.get("limit") or []]
         self._expect = Expect.model_validate(info.bench["expect"]) if info.bench.get("expect") else None
-        self._columns = {channel.name: Column(i) for i, channel in enumerate(channels_for(info.load))}
+        channels = {channel.name: channel for channel in (*channels_for(info.load), *info.channels)}
+        self._units = {name: channel.unit for name, channel in channels.items()}
+        self._columns = {name: column for column, name in enumerate(channels)}
+        self._places = [self._columns[channel.name] for channel in info.channels]
         self._rows = 0
         self._first_s: dict[str, float] = {}
         self._timing = Timing()
@@ -86,6 +92,7 @@ class Judge:
         if not len(rows):
             return
         self._rows += len(rows)
+        rows = self._standard_first(rows)
         # A diverged plant logs infinities; they fail limits, and need no warning on top.
         with np.errstate(all="ignore"):
             for window in self._windows.values():
@@ -113,6 +120,14 @@ class Judge:
         )
         return Result(verdict, reason, _finite(self._motion.figures()), _finite(timing), limits, ending)
 
+    def _standard_first(self, rows: Rows) -> Rows:
+        """The rows of another release, with each channel in the place that it has today, or NaN."""
+        if self._places == list(range(len(self._columns))):
+            return rows
+        arranged = np.full((len(rows), len(self._columns)), np.nan)
+        arranged[:, self._places] = rows
+        return arranged
+
     def _timing_figures(self, ending: Ending | None) -> dict[str, float]:
         if ending is None:
             return {"ticks": self._rows, **self._timing.figures()}
@@ -121,10 +136,9 @@ class Judge:
 
     def _judge(self, limit: Limit, timing: dict[str, float]) -> Judged:
         column = self._columns.get(limit.channel or "")
-        if column is None:
-            unit = metric_units(self._info.load)[limit.metric or ""]
-        else:
-            unit = channels_for(self._info.load)[column].unit
+        unit = (
+            metric_units(self._info.load)[limit.metric] if limit.metric else self._units[limit.channel or ""]
+        )
         exemption = self._exemption(limit.metric, column)
         value = None if exemption else self._value(limit, column, timing)
         shown = value if value is not None and math.isfinite(value) else None
@@ -133,7 +147,7 @@ class Judge:
         on_bench = limit.metric in _BENCH_METRICS or column in _TIMING_COLUMNS
         return Judged(result, exemption, never_settled, on_bench)
 
-    def _exemption(self, metric: str | None, column: Column | None) -> str | None:
+    def _exemption(self, metric: str | None, column: int | None) -> str | None:
         """Why this kind of run cannot measure it. One bench file must serve every kind."""
         if not self._info.realtime and (metric in REAL_TIME_UNITS or column in _TIMING_COLUMNS):
             return "real time only"
@@ -143,7 +157,7 @@ class Judge:
             return "offset, dyno and shadow only"
         return None
 
-    def _value(self, limit: Limit, column: Column | None, timing: dict[str, float]) -> float | None:
+    def _value(self, limit: Limit, column: int | None, timing: dict[str, float]) -> float | None:
         window = self._windows[limit.from_s, limit.to_s]
         if limit.metric in REAL_TIME_UNITS or limit.metric in WHOLE_RUN_ONLY:
             figures = window.timing.figures() if window.timing else timing

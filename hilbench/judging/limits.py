@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from hilbench.files.schema import BadKey, Table, suggestion
 from hilbench.judging.metrics import WHOLE_RUN_ONLY, metric_units
-from hilbench.sessions.channels import LoadKind, channels_for
+from hilbench.sessions.channels import Channel, LoadKind
 
 MAX_LIMITS = 200
 
@@ -80,11 +80,11 @@ class Limit(Table):
         return " ".join(words)
 
 
-def check_limits(limits: Sequence[Limit], load: LoadKind) -> None:
+def check_limits(limits: Sequence[Limit], load: LoadKind, channels: Sequence[Channel]) -> None:
     """Names follow the load's unit, so only the whole bench file can check them."""
     if len(limits) > MAX_LIMITS:
         raise BadKey("limit", f"there are {len(limits)} limits. Keep at most {MAX_LIMITS}.")
-    known = {"metric": list(metric_units(load)), "channel": [each.name for each in channels_for(load)]}
+    known = {"metric": list(metric_units(load)), "channel": [each.name for each in channels]}
     for number, limit in enumerate(limits, 1):
         key, other = ("metric", "channel") if limit.channel is None else ("channel", "metric")
         name = getattr(limit, key)

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from hilbench.logs.container import Topic
-from hilbench.sessions.channels import LoadKind, channels_for
+from hilbench.sessions.channels import Channel
 from hilbench.sessions.record import Event, Result, RunInfo, Traffic
 
 Record = TypeVar("Record", RunInfo, Result)
@@ -35,8 +35,8 @@ TRAFFIC = Topic(
 _TRAFFIC_HEAD = struct.Struct("<4sdi??2xI")
 
 
-def ticks_topic(load: LoadKind) -> Topic:
-    fields = "".join(f"float64 {channel.name}\n" for channel in channels_for(load))
+def ticks_topic(channels: tuple[Channel, ...]) -> Topic:
+    fields = "".join(f"float64 {channel.name}\n" for channel in channels)
     return Topic(TICKS_ID, "/ticks", "hilbench/msg/Tick", fields)
 
 
@@ -48,8 +48,17 @@ def encode_json(value: object) -> bytes:
 
 
 def encode_info(info: RunInfo) -> bytes:
-    channels = [asdict(channel) for channel in channels_for(info.load)]
-    return encode_json({"format_version": FORMAT_VERSION, "channels": channels, "info": vars(info)})
+    rest = dict(vars(info))
+    channels = [asdict(channel) for channel in rest.pop("channels")]
+    return encode_json({"format_version": FORMAT_VERSION, "channels": channels, "info": rest})
+
+
+def decode_info(described: dict[str, Any]) -> RunInfo:
+    info = decode_record(RunInfo, described["info"] | {"channels": described["channels"]})
+    names = [channel.name for channel in info.channels]
+    if len(set(names)) != len(described["channels"]) or "time_s" not in names:
+        raise ValueError(names)
+    return info
 
 
 def decode_record(kind: type[Record], data: Any) -> Record:

@@ -20,7 +20,6 @@ from hilbench.judging.metrics import Rows
 from hilbench.logs import layout
 from hilbench.logs.container import MAGIC, MESSAGE_HEAD
 from hilbench.logs.scanner import Attachment, Chunk, Scanner, payloads
-from hilbench.sessions.channels import Column, LoadKind, channels_for
 from hilbench.sessions.record import Event, Result, RunInfo, Session, Traffic
 
 Source = Session | Path | str
@@ -35,7 +34,7 @@ def open_session(path: Path | str) -> Session:
     """The session with all its channels. Of a damaged log, the good part, as `incomplete`."""
     with _opened(as_path(path, "session")) as log:
         summary = log.summary()
-        return replace(summary, channels=_columns(summary.info.load, log.all_rows()))
+        return replace(summary, channels=_columns(summary.info, log.all_rows()))
 
 
 def read_summary(path: Path | str) -> Session:
@@ -68,16 +67,16 @@ def session_from_rows(
     info: RunInfo, result: Result, rows: Rows, events: list[Event], path: Path | None = None
 ) -> Session:
     """Its channels are views of `rows`."""
-    return Session(info, result, _columns(info.load, rows), events, path, _bench_notes(info))
+    return Session(info, result, _columns(info, rows), events, path, _bench_notes(info))
 
 
 def lazy_session(info: RunInfo, result: Result, events: list[Event], path: Path) -> Session:
     """Its channels load from `path` at their first use."""
-    return Session(info, result, _LazyChannels(path.absolute(), info.load), events, path, _bench_notes(info))
+    return Session(info, result, _LazyChannels(path.absolute(), info), events, path, _bench_notes(info))
 
 
-def _columns(load: LoadKind, rows: Rows) -> dict[str, NDArray[np.float64]]:
-    return {channel.name: rows[:, index] for index, channel in enumerate(channels_for(load))}
+def _columns(info: RunInfo, rows: Rows) -> dict[str, NDArray[np.float64]]:
+    return {channel.name: rows[:, index] for index, channel in enumerate(info.channels)}
 
 
 def _bench_notes(info: RunInfo) -> list[str]:
@@ -86,14 +85,14 @@ def _bench_notes(info: RunInfo) -> list[str]:
 
 
 class _LazyChannels(Mapping[str, NDArray[np.float64]]):
-    def __init__(self, path: Path, load: LoadKind) -> None:
+    def __init__(self, path: Path, info: RunInfo) -> None:
         self._path = path
-        self._load: LoadKind = load
+        self._info = info
 
     @cached_property
     def _loaded(self) -> dict[str, NDArray[np.float64]]:
         with _opened(self._path) as log:
-            return _columns(self._load, log.all_rows())
+            return _columns(self._info, log.all_rows())
 
     def __getitem__(self, name: str) -> NDArray[np.float64]:
         return self._loaded[name]
@@ -102,10 +101,10 @@ class _LazyChannels(Mapping[str, NDArray[np.float64]]):
         return name in tuple(self)
 
     def __iter__(self) -> Iterator[str]:
-        return (channel.name for channel in channels_for(self._load))
+        return (channel.name for channel in self._info.channels)
 
     def __len__(self) -> int:
-        return len(Column)
+        return len(self._info.channels)
 
 
 @contextmanager
@@ -145,13 +144,13 @@ class _Log:
             raise self._nothing_left()
         described = json.loads(part.data)
         check_format_version(described, layout.FORMAT_VERSION, str(path))
-        self._info = layout.decode_record(RunInfo, described["info"])
-        self._width = len(described["channels"])
+        self._info = layout.decode_info(described)
+        self._width = len(self._info.channels)
         self._message_size = _ROW_OFFSET + 8 * self._width
 
     def all_rows(self) -> Rows:
         # The file's size bounds the count, and pages that are never touched cost nothing.
-        rows = np.empty((self.scanner.size // self._message_size, len(Column)), order="F")
+        rows = np.empty((self.scanner.size // self._message_size, self._width), order="F")
         filled = 0
         for part in self._parts():
             if isinstance(part, np.ndarray):
@@ -199,10 +198,7 @@ class _Log:
 
     def _rows(self, ticks: bytearray) -> Rows:
         messages = np.frombuffer(ticks, np.uint8).reshape(-1, self._message_size)
-        rows = messages[:, _ROW_OFFSET:].view("<f8")[:, : len(Column)]
-        # Channels are only ever appended, so another release's log differs in its last columns.
-        missing = len(Column) - rows.shape[1]
-        return np.pad(rows, ((0, 0), (0, missing)), constant_values=np.nan) if missing else rows
+        return messages[:, _ROW_OFFSET:].view("<f8")
 
     def _damage(self) -> list[str]:
         damage = []

@@ -54,9 +54,9 @@ class SessionWriter:
     """`path` is new or empty. `OSError` passes through, and the file stays readable up to there."""
 
     def __init__(self, path: Path, info: RunInfo) -> None:
-        self._ticks = layout.ticks_topic(info.load)
+        self._ticks = layout.ticks_topic(info.channels)
         self._start_ns = round(start_time_s(info) * 1e6) * 1000
-        self._pending = np.empty((CHUNK_MESSAGES, len(layout.CDR) + 8 * len(Column)), np.uint8)
+        self._pending = np.empty((CHUNK_MESSAGES, len(layout.CDR) + 8 * len(info.channels)), np.uint8)
         self._pending[:, : len(layout.CDR)] = list(layout.CDR)
         self._rows = self._pending[:, len(layout.CDR) :].view("<f8")
         self._filled = 0

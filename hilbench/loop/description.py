@@ -37,6 +37,7 @@ def describe(job: Job, plan: Plan, drives: Prepared | None, gains: Gains, warnin
         steered=job.manual or job.excitation is not None,
         warnings=warnings,
         outlook=outlook_of(plan, job.excitation),
+        channels=job.bench.channels,
     )
 
 

@@ -47,6 +47,7 @@ class _Engine:
             warnings = check_stability(plan, delay, gains) if stated else []
         self._compiled = rig is None and not job.realtime
         self._state = state = RunState(plan, delay, gains, job.excitation)
+        host.ring.lay_out(len(job.bench.channels))
         self._journal = Journal(host, self._clock)
         self._injector = Injector(state, rig.tested if rig else None, self._clock, self._journal.log)
         self._steering = Steering(state, rig, delay, self._injector, self._journal.log)

@@ -34,11 +34,12 @@ class Injector:
         """Raises ValueError for a fault that cannot be done to this run."""
         load = self._state.plan.bench.load
         fault.check(load)
+        condition = fault.condition(self._state.plan.bench.channels)
         if fault.kind in DRIVE_FAULTS and self._drive and not self._drive.emulator:
             raise ValueError(f"{fault.kind} can be done only to an emulated drive")
         if len(self._faults) == MOST_TRIGGERS:
             raise ValueError(f"a run takes at most {MOST_TRIGGERS} faults")
-        column, above, threshold = fault.condition(load) or (Column.TIME, True, -math.inf)
+        column, above, threshold = condition or (Column.TIME, True, -math.inf)
         self._state.triggers[len(self._faults)] = (
             *(WAITING, column, fault.at_s or 0.0),
             *(1.0 if above else -1.0, threshold, fault.duration_s or math.inf, 0.0),

@@ -22,13 +22,18 @@ class Ring:
     """`counters` is shared too, so that a stop request or a sign of life needs no pipe."""
 
     def __init__(self, capacity: int, memory: Any = None, handle: Handle = "") -> None:
-        self.capacity = capacity
         self.handle = handle
         if memory is None:
             memory = np.empty(self._size(capacity), np.uint8)
             memory[:_HEADER_BYTES] = 0
         self.counters = memoryview(memory)[:_HEADER_BYTES].cast("q")
-        self.rows = np.frombuffer(memory, np.float64, offset=_HEADER_BYTES).reshape(-1, len(Column))
+        self._values = np.frombuffer(memory, np.float64, offset=_HEADER_BYTES)
+        self.lay_out(len(Column))
+
+    def lay_out(self, width: int) -> None:
+        """Both sides call it before the first row. The memory stays, so a wider ring holds fewer rows."""
+        self.capacity = len(self._values) // width - 1
+        self.rows = self._values[: (self.capacity + 1) * width].reshape(-1, width)
         """The last row is a spare, for a tick that finds the ring full."""
 
     @classmethod

@@ -10,7 +10,7 @@ from hilbench.errors import InputError
 from hilbench.files.schema import suggestion
 from hilbench.judging.statistics import Samples
 from hilbench.logs.reader import Source, as_session
-from hilbench.sessions.channels import Column, channels_for
+from hilbench.sessions.channels import Column
 from hilbench.sessions.record import Session
 
 Tolerance = float | Mapping[str, float]
@@ -80,10 +80,15 @@ def compare_sessions(
         raise InputError(
             f"The runs have different loads, {a.info.load} and {b.info.load}. Compare like with like."
         )
-    units = {channel.name: channel.unit for channel in channels_for(a.info.load)}
-    names = list(dict.fromkeys(channels or (name for i, name in enumerate(units) if i not in _ON_REQUEST)))
+    units = {channel.name: channel.unit for channel in a.info.channels if channel.name in b.channels}
+    on_request = {a.channel(column).name for column in _ON_REQUEST}
+    names = list(dict.fromkeys(channels or (name for name in units if name not in on_request)))
     absolutes, relatives = _by_channel(absolute), _by_channel(relative)
     for name in (*names, *(key for key in (*absolutes, *relatives) if key != "*")):
+        if name not in units and (name in a.channels or name in b.channels):
+            raise InputError(
+                f"Only {'A' if name in a.channels else 'B'} has the channel {name}. Leave it out."
+            )
         if name not in units:
             raise InputError(f"{name!r:.60} is not a channel of these runs. {suggestion(name, units)}")
     for flag, given in (("--abs", absolutes.values()), ("--rel", relatives.values()), ("--time", [time_s])):

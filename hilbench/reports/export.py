@@ -14,7 +14,7 @@ from hilbench.files.columns import write_csv
 from hilbench.files.output import new_file
 from hilbench.logs.reader import Source, as_session, check_output
 from hilbench.reports.traffic import TRAFFIC_SUFFIXES, export_traffic
-from hilbench.sessions.channels import Column, channels_for
+from hilbench.sessions.channels import Column
 from hilbench.sessions.describe import facts, printable
 from hilbench.sessions.record import Session
 
@@ -58,7 +58,7 @@ def _extra(module: str, extra: str) -> ModuleType:
 def _write_mat(session: Session, path: Path) -> None:
     from scipy.io import savemat
 
-    units = {channel.name: channel.unit for channel in channels_for(session.info.load)}
+    units = {channel.name: channel.unit for channel in session.info.channels}
     with path.open("wb") as file:
         savemat(file, {**session.channels, "units": units, "session": _about(session)}, oned_as="column")
 
@@ -69,7 +69,7 @@ def _write_parquet(session: Session, path: Path) -> None:
         arrow.field(
             channel.name, arrow.float64(), metadata={"unit": channel.unit, "meaning": channel.meaning}
         )
-        for channel in channels_for(session.info.load)
+        for channel in session.info.channels
     ]
     schema = arrow.schema(fields, metadata={"hilbench": json.dumps(_about(session))})
     with path.open("wb") as file:
@@ -85,10 +85,11 @@ def _write_mdf(session: Session, path: Path) -> None:
             time,
             name=channel.name,
             unit=channel.unit,
-            comment=channel.meaning,
+            comment=printable(channel.meaning),
             master_metadata=("time_s", 1),
         )
-        for channel in channels_for(session.info.load)[Column.TIME + 1 :]
+        for channel in session.info.channels
+        if channel.name != "time_s"
     ]
     about = "\n".join(f"{label}: {text}" for label, text in _about(session).items())
     # An open file, since asammdf changes the suffix of a path.

@@ -121,9 +121,9 @@ class LiveRun:
         self._ring.counters[STOP] = self._ring.counters[STOP] or why
 
     def new_rows(self) -> NDArray[np.float64]:
-        """The rows that have come since the last call; index their columns by `Column`."""
+        """The rows that have come since the last call; their columns are `info.channels`."""
         blocks = [self._unread.popleft() for _ in range(len(self._unread))]
-        return np.concatenate(blocks) if blocks else np.empty((0, len(Column)))
+        return np.concatenate(blocks) if blocks else self._ring.rows[:0].copy()
 
     def wait(self, timeout_s: float | None = None) -> bool:
         """Whether the run has ended. Waiting gives no sign of life."""
@@ -205,6 +205,7 @@ class LiveRun:
 
     def _handle(self, message: Any) -> None:
         if isinstance(message, RunInfo):
+            self._ring.lay_out(len(message.channels))
             self.info, self.state = message, "ready"
         elif isinstance(message, Go):
             if self.state == "ready" and self.info and not self._ring.counters[STOP]:

@@ -13,7 +13,6 @@ from hilbench.errors import InputError
 from hilbench.judging.judge import Judge
 from hilbench.logs.reader import lazy_session, session_from_rows
 from hilbench.logs.writer import SessionWriter
-from hilbench.sessions.channels import Column
 from hilbench.sessions.record import Ending, Event, LimitResult, RunInfo, Session, Traffic
 
 MOST_ROWS_IN_MEMORY = 10_000_000
@@ -83,7 +82,7 @@ class Recorder:
             result = self._judge.finish(replace(ending, cause="bench-error", reason=reason))
         if self._blocks is None and self.path:
             return lazy_session(self.info, result, self.events, self.path)
-        blocks = self._blocks or [np.empty((0, len(Column)))]
+        blocks = self._blocks or [np.empty((0, len(self.info.channels)))]
         rows = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
         return session_from_rows(self.info, result, rows, self.events, self.path)
 

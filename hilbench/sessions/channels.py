@@ -1,15 +1,26 @@
-"""The columns that every tick records. Their order is fixed; some names follow the load's own unit."""
+"""What a tick records: the standard columns, then any channels that a plant or a drive adds."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache
 from typing import Literal
 
+from hilbench.errors import InputError
+
 LoadKind = Literal["elevation", "rotary", "linear"]
 """The elevation axis, or a drive train whose load turns or travels."""
 
+MOST_CHANNELS = 128
+
+_LONGEST_NAME = 56
+_KEPT_FOR_EXPORTS = ("units", "session")
+
 
 class Column(IntEnum):
+    """The standard channels by role, and their places in a row. Some names follow the load's own unit."""
+
     TIME = 0
     POSITION_REF = 1
     POSITION = 2
@@ -32,6 +43,8 @@ class Column(IntEnum):
     LATENESS = 19
     TICK_COST = 20
     OVERRUNS = 21
+    HEAT = 22
+    TORQUE_LIMIT = 23
 
 
 class Phase(IntEnum):
@@ -52,7 +65,7 @@ class Channel:
 
 @cache
 def channels_for(load: LoadKind) -> tuple[Channel, ...]:
-    """Index the result by `Column`."""
+    """The standard channels. Index the result by `Column`."""
     position, unit = ("position", "mm") if load == "linear" else ("angle", "deg")
     shaft = "screw" if load == "elevation" else "motor"
     if load == "elevation":
@@ -84,4 +97,22 @@ def channels_for(load: LoadKind) -> tuple[Channel, ...]:
         Channel("lateness_us", "µs", "How late the tick began; real time only"),
         Channel("tick_cost_us", "µs", "The previous tick's work outside the link's calls; real time only"),
         Channel("overruns", "", "Deadlines missed so far; real time only"),
+        Channel("heat_percent", "%", "The motor's temperature rise, of that at its rated torque"),
+        Channel("torque_limit_nm", "N·m", "Torque available now, by the motor's curve and the drive's limit"),
     )
+
+
+def with_added(channels: tuple[Channel, ...], added: Iterable[Channel]) -> tuple[Channel, ...]:
+    """`channels` and then `added`, each renamed if need be: unique, and a name that every export can hold."""
+    found = list(channels)
+    for channel in added:
+        stem = re.sub("[^a-z0-9]+", "_", channel.name.lower()).strip("_")[:_LONGEST_NAME].rstrip("_")
+        name = stem = stem if stem[:1].isalpha() else f"channel_{stem}"[:_LONGEST_NAME].rstrip("_")
+        taken, number = {*_KEPT_FOR_EXPORTS, *(each.name for each in found)}, 1
+        while name in taken:
+            number += 1
+            name = f"{stem}_{number}"
+        found.append(Channel(name, channel.unit, channel.meaning))
+    if len(found) > MOST_CHANNELS:
+        raise InputError(f"The run would log {len(found)} channels. Keep at most {MOST_CHANNELS}.")
+    return tuple(found)

@@ -76,6 +76,15 @@ class RunInfo:
     warnings: list[str] = field(default_factory=list)
     outlook: dict[str, float] = field(default_factory=dict)
     """What the run asks of the bench motor: peak_speed_rpm, peak_torque_nm, duration_s and so on."""
+    channels: tuple[Channel, ...] = ()
+    """The columns of a row: the standard ones, which are the default, then any that a plant or a drive adds.
+
+    The log of an earlier release lacks the standard ones that came after it.
+    """
+
+    def __post_init__(self) -> None:
+        if not self.channels:
+            object.__setattr__(self, "channels", channels_for(self.load))
 
 
 @dataclass(frozen=True)
@@ -150,5 +159,6 @@ class Session:
         return channels_for(self.info.load)[column]
 
     def column(self, column: Column) -> NDArray[np.float64]:
-        """A channel by its role, whatever the load's unit."""
-        return self.channels[self.channel(column).name]
+        """A channel by its role, whatever the load's unit. NaN throughout, if the log lacks it."""
+        name = self.channel(column).name
+        return self.channels[name] if name in self.channels else np.full(len(self["time_s"]), np.nan)

@@ -16,7 +16,8 @@ HOSTILE = "=1+1 <script>alert(1)</script> [bold] $x^$ {{7*7}} \x1b[2J"
 def make_info(bench=None, **changes):
     started = "2026-03-01T12:00:00+01:00"
     return replace(
-        RunInfo(bench or {}, "elevation", "simulation", False, 1000.0, 2.0, started, {}), **changes
+        RunInfo(bench or {}, "elevation", "simulation", False, 1000.0, 2.0, started, {}),
+        **{"channels": ()} | changes,
     )
 
 

@@ -6,6 +6,7 @@ from hilbench.errors import InputError
 from hilbench.files.schema import BadKey, validate
 from hilbench.judging.expectation import Expect
 from hilbench.judging.limits import Limit, check_limits
+from hilbench.sessions.channels import channels_for
 
 ERROR = {"metric": "max_error_deg", "max": 1}
 
@@ -43,5 +44,5 @@ def test_mistakes_are_named(model, table, message):
 )
 def test_unknown_names(name, load, remedy):
     with pytest.raises(BadKey, match=re.escape(remedy)) as caught:
-        check_limits([Limit(metric="ticks", min=1), Limit(metric=name, max=1)], load)
+        check_limits([Limit(metric="ticks", min=1), Limit(metric=name, max=1)], load, channels_for(load))
     assert caught.value.key == "limit[2].metric"

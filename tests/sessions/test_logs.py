@@ -117,6 +117,7 @@ def test_truncation_at_every_byte(log, tiny):
 
 def test_a_flipped_bit_is_reported_and_costs_at_most_its_chunk(log, tiny):
     rows, data, row_ends = tiny
+    row_bytes = rows[0].nbytes
     # Every byte, but for the plain text of the two infos and the schemas, which is sampled.
     text = [byte >= 32 and byte < 127 for byte in data]
     offsets = [at for at in range(len(data)) if at < 120 or at % 23 == 0 or not all(text[at - 8 : at + 8])]
@@ -127,7 +128,9 @@ def test_a_flipped_bit_is_reported_and_costs_at_most_its_chunk(log, tiny):
             session = open_session(log)
             assert (session.verdict, bool(session.damage)) == ("incomplete", True), at
             safe = [
-                row for row, end in zip(rows.tolist(), row_ends, strict=True) if not end - 260 <= at < end
+                row
+                for row, end in zip(rows.tolist(), row_ends, strict=True)
+                if not end - row_bytes - 84 <= at < end
             ]
             found = table_of(session).tolist()
             assert found in (safe, rows.tolist()), at

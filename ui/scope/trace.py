@@ -96,5 +96,5 @@ class LiveTrace(Trace):
                 channel[:kept] = channel[self.count - kept : self.count]
             self.count, self.dropped = kept, True
             self._coarse.clear()
-        self._table[:, self.count : self.count + len(rows)] = rows.T
+        self._table[:, self.count : self.count + len(rows)] = rows.T[: len(Column)]
         self.count += len(rows)
