@@ -45,6 +45,9 @@ class Ratings:
     torque_resolution: float | None = None
     torque_is_set_point: bool = False
     """The torque report is what the drive asks of its current loop, and not a measurement."""
+    torque_limit_setting: str = ""
+    """The drive's own name for what sets `torque_limit`, for messages; empty if it has none."""
+    max_speed_setting: str = ""
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,16 @@ class Identity:
     """Empty unless the drive's own answers show it."""
     ratings: Ratings = Ratings()
     """As the drive was found, and as far as they can be read without the user's `MotorFacts`."""
+    better_profile: str = ""
+    """The shipped profile for this vendor, if the one in use is not for it."""
+
+    @property
+    def advice(self) -> str:
+        """What to tell the user of `better_profile`; empty if there is none."""
+        return self.better_profile and (
+            f"This drive is from {self.vendor}, and hilbench has a profile with that vendor's units. "
+            f"Use --drive {self.better_profile}."
+        )
 
 
 @dataclass(frozen=True)
@@ -179,6 +192,7 @@ class Driver(ABC):
 
         Call it after `configure`, enabled or not. It waits for one exchange and may swallow the samples
         that are under way, so it suits a motor at rest. Some drives report 0 until they have been enabled.
+        A counter that wraps is followed as long as it moves by under half its range between calls.
         """
         return None
 

@@ -37,6 +37,8 @@ class DriveProfile(Table):
     """Defaults to the file's name."""
     protocol: str
     description: str = ""
+    vendor: str = Field("", max_length=100)
+    """Who makes the drives that it is for. Leave it out if it suits any maker's."""
     tested_against: str = "nothing"
     """What this profile has been run against."""
     sources: list[str] = Field(default_factory=list)

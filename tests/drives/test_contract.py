@@ -137,3 +137,20 @@ def test_a_silent_drive_is_a_clear_error(desk):
     desk.drive.tap.incoming = Damage(drop=1.0)
     with pytest.raises(DriveError, match=r"[Cc]heck"):
         desk.driver.identify()
+
+
+def test_its_ratings_are_true_or_absent(desk):
+    motor = desk.servo.settings
+    for ratings in (desk.driver.identify().ratings, desk.prepare().ready.ratings):
+        assert ratings.rated_torque in (None, pytest.approx(motor.rated_torque, rel=0.01))
+    assert desk.driver.identify().better_profile == ""
+
+
+def test_its_position_follows_the_shaft_and_reading_it_does_not_end_the_run(desk):
+    before, origin = desk.start().driver.read_position(), desk.servo.shaft.angle
+    desk.turn(50.0, 0.2)
+    desk.turn(0.0, 0.4)
+    after = desk.driver.read_position()
+    if before is not None:
+        assert after - before == pytest.approx(desk.servo.shaft.angle - origin, rel=0.01)
+    assert desk.turn(20.0)[-1].speed == pytest.approx(20, abs=0.5)

@@ -11,11 +11,10 @@ from hilbench.drives.cia402.codec import Mode
 from hilbench.drives.cia402.dictionary import Dictionary, likely_modes
 from hilbench.drives.cia402.eds import Eds, read_eds
 from hilbench.drives.cia402.objects import Entry, Pdo
-from hilbench.drives.cia402.profile import MODE_NAMES, Cia402Profile
+from hilbench.drives.cia402.profile import MODE_NAMES
+from hilbench.drives.cia402.vendors import GENERIC, shipped_for
 from hilbench.drives.profile import PROFILE_FORMAT_VERSION
-from hilbench.drives.registry import load_profile, profile_names
 
-_GENERIC = "cia402"
 _LONGEST_TEXT = 80
 _COMMENT_WIDTH = 108
 _CAN_BITRATES = range(10_000, 1_000_001)
@@ -33,12 +32,6 @@ def _plain(text: str) -> str:
     ).strip()
 
 
-def _shipped_for(vendor_id: int | None) -> Cia402Profile:
-    profiles = (load_profile(name) for name in profile_names() if name.startswith(_GENERIC))
-    by_vendor = {profile.vendor_id: profile for profile in profiles if isinstance(profile, Cia402Profile)}
-    return by_vendor.get(vendor_id, by_vendor[None])
-
-
 def _lack(found: Dictionary, entry: Entry, to_drive: bool) -> str:
     """Why the object cannot travel in a PDO; empty if it can."""
     if not found.has(entry):
@@ -51,10 +44,10 @@ class _Draft:
         self._file_name = _plain(file_name)
         self._eds = eds
         self._found = eds.dictionary
-        self._base = _shipped_for(eds.vendor_id or eds.dictionary.value(objects.VENDOR_ID) or None)
+        self._base = shipped_for(eds.vendor_id or eds.dictionary.value(objects.VENDOR_ID) or None)
         self._modes = likely_modes(self._found)
         self._uses_current = not self._found.has(objects.TORQUE) and self._found.has(objects.CURRENT)
-        self._unverified = [] if self._base.name == _GENERIC else list(self._base.unverified)
+        self._unverified = [] if self._base.name == GENERIC else list(self._base.unverified)
         self._lines: list[str] = []
 
     def text(self) -> str:
@@ -126,7 +119,7 @@ class _Draft:
             self._comment(
                 f"The bench reads {objects.SPEED_UNIT} from the drive; these two count only if it is 0."
             )
-        elif base.name == _GENERIC:
+        elif base.name == GENERIC:
             self._comment(
                 f"FILL IN: {objects.SPEED_UNIT} is missing, so rpm is a guess. One count of 60FF and 606C is "
                 "speed_step of speed_unit: rpm, rev/s, rad/s, deg/s or counts/s."
@@ -145,7 +138,7 @@ class _Draft:
             self._comment(f"{objects.TORQUE} is missing, so torque is worked out from {objects.CURRENT}.")
             self._key("torque_object", "6078")
             unit = "permille_rated_current" if self._found.has(objects.RATED_CURRENT) else "mA"
-        if self._uses_current or (base.name == _GENERIC and not self._found.has(objects.RATED_TORQUE)):
+        if self._uses_current or (base.name == GENERIC and not self._found.has(objects.RATED_TORQUE)):
             self._comment(
                 "FILL IN: the unit is a guess: permille_rated_torque, permille_rated_current or mA."
             )

@@ -15,12 +15,15 @@ from hilbench.drives.base import (
     LinkCapacity,
     Readiness,
 )
-from hilbench.drives.cia402 import codec, objects, power, timing
+from hilbench.drives.cia402 import codec, objects, power, timing, vendors
 from hilbench.drives.cia402.codec import FAULTED, POWERED, Control, Mode, Nmt, State
 from hilbench.drives.cia402.cycle import Cycle
 from hilbench.drives.cia402.port import Port
 from hilbench.drives.cia402.preparation import Loan, Preparation, Prepared, commanded, sampled
 from hilbench.drives.cia402.profile import Cia402Profile
+from hilbench.drives.cia402.ratings import ratings_of, read_limits
+from hilbench.drives.cia402.scales import position_step, stated_steps
+from hilbench.drives.odometer import Odometer
 from hilbench.errors import DriveError, LinkError
 from hilbench.links.base import CanLink
 from hilbench.units import RPM
@@ -46,6 +49,7 @@ class Cia402Driver(Driver):
         self._prepared: Prepared | None = None
         self._loans: list[Loan] = []
         """What must still be given back."""
+        self._odometer: Odometer | None = None
         self._running = False
         """From a confirmed `enable` until `disable`."""
 
@@ -69,6 +73,8 @@ class Cia402Driver(Driver):
                 details[entry.name.replace(" ", "_")] = f"0x{value:08X}"
         if modes := port.read_optional(objects.SUPPORTED_MODES):
             details["velocity_modes"] = ", ".join(mode.words for mode in Mode if modes & mode.bit) or "none"
+        profile, vendor_id = self._profile, port.read_optional(objects.VENDOR_ID)
+        steps = stated_steps(profile, port.read_optional)
         return Identity(
             product=port.read_text(objects.DEVICE_NAME) or "CiA 402 drive",
             firmware=port.read_text(objects.SOFTWARE_VERSION),
@@ -77,6 +83,9 @@ class Cia402Driver(Driver):
             enabled=state in POWERED,
             fault=power.read_fault(port) if state in FAULTED else "",
             details=details,
+            vendor=vendors.vendor_name(profile, vendor_id),
+            ratings=ratings_of(profile, read_limits(profile, port.read_optional, *steps), *steps),
+            better_profile=vendors.better_profile(profile, vendor_id),
         )
 
     def measure_link(self) -> LinkCapacity:
@@ -97,6 +106,8 @@ class Cia402Driver(Driver):
         self.disable()
         self._prepared = None
         self._refuse_fault()
+        step = position_step(setup.motor, port.read_optional)
+        self._odometer = Odometer(32, step) if step else None
         self._prepared = Preparation(port, profile, setup).run()
         self._prepared.cycle.forget()
         readiness, reportable = self._prepared.readiness, _MOST_TORQUE * abs(self._prepared.scales.torque)
@@ -202,6 +213,17 @@ class Cia402Driver(Driver):
         self.disable()
         power.reset_fault(self._port)
         self._port.emergency = ""
+
+    def read_position(self) -> float | None:
+        if self._prepared is None or self._odometer is None:
+            return None
+        port, cycle = self._port, self._prepared.cycle
+        port.keep_alive = cycle.send_if_due if self._running else None
+        try:
+            return self._odometer.angle(port.read(objects.POSITION))
+        finally:
+            port.keep_alive = None
+            cycle.take()
 
     def notices(self) -> list[str]:
         notices = list(self._port.notices)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from hilbench.drives.base import DriveSetup, Readiness
+from hilbench.drives.base import DriveSetup, Ratings, Readiness
 from hilbench.drives.cia402 import codec, objects, timing
 from hilbench.drives.cia402.codec import Mode, Nmt
 from hilbench.drives.cia402.cycle import IGNORED, SENT, Cycle
@@ -12,6 +12,7 @@ from hilbench.drives.cia402.objects import Entry
 from hilbench.drives.cia402.port import Port
 from hilbench.drives.cia402.power import watch
 from hilbench.drives.cia402.profile import Cia402Profile
+from hilbench.drives.cia402.ratings import ratings_of, read_limits
 from hilbench.drives.cia402.scales import Scales, find_scales
 from hilbench.errors import DriveError, InputError
 from hilbench.units import MS, RPM, US
@@ -76,8 +77,18 @@ class Preparation:
         port.command(Nmt.START)
         delay = timing.measure_delay(port, cycle, setup)
         warnings = (*self._warnings, *scales.warnings, *delay.warnings)
-        readiness = Readiness(delay.cycles, delay.round_trip, watchdog_time, bus_load, warnings)
+        readiness = Readiness(
+            delay.cycles, delay.round_trip, watchdog_time, bus_load, warnings, self._ratings(scales)
+        )
         return Prepared(cycle, scales, self._loans, readiness)
+
+    def _ratings(self, scales: Scales) -> Ratings:
+        lent = {loan.entry: loan.during for loan in self._loans}
+        steps = scales.speed, scales.torque
+        limits = read_limits(
+            self._profile, lambda entry: lent.get(entry) or self._port.read_optional(entry), *steps
+        )
+        return ratings_of(self._profile, limits, *steps)
 
     def _lend(self, entry: Entry, during: int, afterwards: int) -> bool:
         """Try the value now, so that enabling cannot fail on it, but leave it out of force until then."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 from hilbench.drives.base import MotorFacts
@@ -14,6 +15,9 @@ from hilbench.units import DEG, REV, RPM
 PERMILLE = 1e-3
 MILLIAMPERE = 1e-3
 
+Read = Callable[[Entry], int | None]
+"""Gives an object's value, or None if the drive lacks it."""
+
 # The middle two bytes of 60A9: the unit of angle, and the unit of time.
 _UNIT_CODES: dict[SpeedUnit, int] = {
     "rpm": 0xB447,
@@ -23,6 +27,9 @@ _UNIT_CODES: dict[SpeedUnit, int] = {
     "counts/s": 0xB503,
 }
 _FIXED_UNITS = {"rpm": RPM, "rev/s": REV, "rad/s": 1.0, "deg/s": DEG}
+# The same two bytes of 60A8.
+_ANGLE_CODES = {0xB400: REV, 0x1000: 1.0, 0x4100: DEG}
+_INCREMENTS = 0xB500
 _LARGEST_POWER_OF_TEN = 9
 _AGREEMENT = 0.02
 
@@ -45,17 +52,54 @@ def speed_unit_code(profile: Cia402Profile) -> int:
     return (power & 0xFF) << 24 | _UNIT_CODES[profile.speed_unit] << 8
 
 
-def find_scales(profile: Cia402Profile, motor: MotorFacts, read: Callable[[Entry], int | None]) -> Scales:
-    """`read` gives an object's value, or None if the drive lacks it."""
+def find_scales(profile: Cia402Profile, motor: MotorFacts, read: Read) -> Scales:
     finder = _Finder(profile, motor, read)
     speed, torque = finder.speed(), finder.torque()
     return Scales(speed, torque, RPM if profile.max_speed_in_rpm else speed, tuple(finder.warnings))
 
 
+def stated_steps(profile: Cia402Profile, read: Read) -> tuple[float | None, float | None]:
+    """One count of speed and of torque, each if the drive states enough without the user's facts."""
+    finder = _Finder(profile, MotorFacts(), read)
+    speed = torque = None
+    with suppress(InputError):
+        speed = finder.speed()
+    with suppress(InputError):
+        torque = finder.torque()
+    return speed, torque
+
+
+def position_step(motor: MotorFacts, read: Read) -> float | None:
+    """Radians of the motor per count of 6064; None if the drive has none, or leaves its unit in doubt."""
+    factors = (_ratio(read, factor) for factor in (objects.GEAR_RATIO, objects.POSITION_FACTOR))
+    if read(objects.POSITION) is None or any(factor not in (None, 1) for factor in factors):
+        return None
+    unit, power = _si_unit(read(objects.POSITION_UNIT) or _INCREMENTS << 8)
+    if unit in _ANGLE_CODES:
+        return _ANGLE_CODES[unit] * 10.0**power
+    feed = _ratio(read, objects.FEED) or 1
+    counts = feed if feed > 1 else motor.counts_per_rev or _encoder_counts(read)
+    return REV / counts * 10.0**power if counts and unit == _INCREMENTS else None
+
+
+def _si_unit(code: int) -> tuple[int, int]:
+    """The unit's two bytes, and the power of ten."""
+    return code >> 8 & 0xFFFF, int.from_bytes(bytes((code >> 24,)), signed=True)
+
+
+def _ratio(read: Read, numerator: Entry) -> float | None:
+    above, below = read(numerator), read(numerator.at(2))
+    return above / below if above and below else None
+
+
+def _encoder_counts(read: Read) -> float | None:
+    counts = _ratio(read, objects.ENCODER_COUNTS)
+    # A drive that was never told its encoder says one count per turn.
+    return counts if counts and counts > 1 else None
+
+
 class _Finder:
-    def __init__(
-        self, profile: Cia402Profile, motor: MotorFacts, read: Callable[[Entry], int | None]
-    ) -> None:
+    def __init__(self, profile: Cia402Profile, motor: MotorFacts, read: Read) -> None:
         self.warnings: list[str] = []
         self._profile = profile
         self._motor = motor
@@ -66,10 +110,7 @@ class _Finder:
         self._check_factors()
         if unit != "counts/s":
             return step * _FIXED_UNITS[unit]
-        counts, turns = self._read(objects.ENCODER_COUNTS), self._read(objects.ENCODER_TURNS)
-        # A drive that was never told its encoder says one count per turn.
-        resolution = counts / turns if counts and turns and counts > turns else None
-        return step * REV / self._fact("counts_per_rev", objects.ENCODER_COUNTS, resolution)
+        return step * REV / self._fact("counts_per_rev", objects.ENCODER_COUNTS, _encoder_counts(self._read))
 
     def torque(self) -> float:
         if self._profile.torque_unit == "permille_rated_torque":
@@ -85,9 +126,9 @@ class _Finder:
         code = self._read(objects.SPEED_UNIT) if self._profile.speed_unit_from_drive else None
         if not code:
             return self._profile.speed_unit, self._profile.speed_step
-        power = int.from_bytes(bytes((code >> 24,)), signed=True)
+        stated, power = _si_unit(code)
         for unit, known in _UNIT_CODES.items():
-            if code >> 8 & 0xFFFF == known and abs(power) <= _LARGEST_POWER_OF_TEN:
+            if stated == known and abs(power) <= _LARGEST_POWER_OF_TEN:
                 return unit, 10.0**power
         raise InputError(
             f"The drive's {objects.SPEED_UNIT} is {code:08X}, which is no known unit of rotation. "
@@ -96,7 +137,7 @@ class _Finder:
         )
 
     def _check_factors(self) -> None:
-        for factor in (objects.GEAR_RATIO, objects.SPEED_FACTOR):
+        for factor in (objects.GEAR_RATIO, objects.SPEED_ENCODER_FACTOR, objects.SPEED_FACTOR):
             above, below = self._read(factor), self._read(factor.at(2))
             if above and below and above != below:
                 self.warnings.append(

@@ -22,10 +22,11 @@ from hilbench.drives.modbus.client import ROUNDING, Client, Refusal, Result, Ste
 from hilbench.drives.modbus.cycle import Cycle
 from hilbench.drives.modbus.profile import ModbusProfile
 from hilbench.drives.modbus.registers import Register, Write
+from hilbench.drives.odometer import Odometer
 from hilbench.drives.retry import despite_link_errors
 from hilbench.errors import DriveError, InputError
 from hilbench.links.base import SerialLink
-from hilbench.units import MS, RPM
+from hilbench.units import MS, REV, RPM
 
 _POLL = 0.2 * MS
 _TIMED_READS = 12
@@ -44,6 +45,7 @@ class ModbusDriver(Driver):
         self._capacity = Capacity(profile, self._client)
         self._cycle: Cycle | None = None
         self._rated_torque: float | None = None
+        self._odometer: Odometer | None = None
         self._watchdog_counts = 0
         self._guarded = False
         self._notices: list[str] = []
@@ -97,6 +99,9 @@ class ModbusDriver(Driver):
             self._wait(access.set(step, step.value))
         round_trip = self._time_cycles(Cycle(profile, access, self._clock, rated_torque), setup.tick_time)
         self._rated_torque = rated_torque
+        position = profile.position
+        if position and (counts := position.counts_per_rev or setup.motor.counts_per_rev):
+            self._odometer = Odometer(16 * position.size, REV / counts)
 
         warnings = []
         if profile.watchdog and not profile.watchdog.verified:
@@ -173,6 +178,13 @@ class ModbusDriver(Driver):
         while fault := self._wait(self._access.fault_in(self._read(profile.status))):
             if self._clock.now() > deadline:
                 raise DriveError(f"The fault {fault} did not clear. Remove its cause, or restart the drive.")
+
+    def read_position(self) -> float | None:
+        if self._profile.position is None or self._odometer is None:
+            return None
+        if self._cycle:
+            self._wait(self._cycle.finish())
+        return self._odometer.angle(self._read(self._profile.position))
 
     def notices(self) -> list[str]:
         notices, self._notices = self._notices, []

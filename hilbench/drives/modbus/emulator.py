@@ -166,6 +166,10 @@ class ModbusEmulator(Emulator[bytes]):
         self._put(profile.status, profile.status.showing(state))
         if profile.alarm:
             self._put(profile.alarm, self._alarm)
+        if position := profile.position:
+            per_rev = position.counts_per_rev or servo.settings.counts_per_rev
+            low, high = position.limits
+            self._put(position, (round(servo.shaft.angle / REV * per_rev) - low) % (high - low + 1) + low)
         if rating := profile.rated_torque:
             self._put(rating, round(servo.settings.rated_torque / rating.nm_per_count))
 

@@ -54,6 +54,12 @@ class RatedTorque(Register):
     nm_per_count: float = Field(ge=1e-6, le=1000)
 
 
+class Position(Register):
+    type: Literal["u16", "i16", "u32", "i32"] = "i32"
+    counts_per_rev: int | None = Field(None, ge=4, le=2**32)
+    """Leave it out if it depends on the motor: the bench file's drive.counts_per_rev then gives it."""
+
+
 class Pattern(Table):
     """Matches when the bits under `mask` equal `value`."""
 
@@ -195,6 +201,8 @@ class ModbusProfile(DriveProfile):
     speed: Speed
     torque: Torque
     rated_torque: RatedTorque | None = None
+    position: Position | None = None
+    """Read only between moves, to check the unit of speed."""
     status: Status
     alarm: Alarm | None = None
     eeprom: Eeprom

@@ -102,7 +102,8 @@ class OdriveAsciiDriver(Driver):
             vendor="ODrive",
             ratings=Ratings(
                 torque_limit=self._read(self._properties.current_limit)
-                * self._read(self._properties.torque_constant)
+                * self._read(self._properties.torque_constant),
+                torque_limit_setting=self._path(self._properties.current_limit),
             ),
         )
 
@@ -142,7 +143,12 @@ class OdriveAsciiDriver(Driver):
                 "Firmware 0.5.2 cannot checksum its replies, so damage may go unseen. Install 0.5.6."
             )
         load = self._wire_time / setup.cycle_time
-        ratings = Ratings(torque_limit=torque_limit, offset_limit=torque_limit, max_speed=setup.max_speed)
+        ratings = Ratings(
+            torque_limit=torque_limit,
+            offset_limit=torque_limit,
+            max_speed=setup.max_speed,
+            torque_limit_setting=self._path(self._properties.current_limit),
+        )
         return Readiness(self._cycle.delay_cycles, round_trip, watchdog_time, load, tuple(warnings), ratings)
 
     def enable(self) -> None:
