@@ -17,8 +17,8 @@ POSITION_GAIN, SPEED_GAIN, INTEGRAL_GAIN = 3.0, 0.765, 12.0
 BENCH = hilbench.load_bench(None, {"model": "two-mass"})
 AXIS, MOVE = BENCH.machine(), BENCH.build_move()
 TIMES = np.arange(0, 16, 1e-3)
-PROFILE = analytical_profile(AXIS, MOVE, TIMES)
-HOLDING = float((PROFILE.gravity_moment - PROFILE.equilibrator_moment)[0] / PROFILE.ratio[0])
+PROFILE = analytical_profile(BENCH.new_plant(), MOVE, TIMES)
+HOLDING = float(PROFILE.holding_torque[0])
 
 
 def _worst_error(angles):

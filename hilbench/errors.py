@@ -30,3 +30,7 @@ class Interrupted(KeyboardInterrupt):
         super().__init__(session.result.reason)
         self.session = session
         """The run up to there, with its drive disabled and its log closed."""
+
+
+class CodeNotAllowed(InputError):
+    """The bench names a Python file or an FMU, and nobody has allowed it to be loaded."""

@@ -1,28 +1,19 @@
 """What a machine asks of its motor over one cycle, kept apart from the rotor and the gear ratio."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from plant.chain import Chain
-from plant.machines.drivetrain import Element, Mass, referred, total_ratio
+from plant.interface import Plant, States
+from plant.machines.drivetrain import Element, Mass, referred
 from plant.machines.elevation import ElevationAxis
-from plant.machines.fourbar import Linkage
-from plant.moves import SEGMENT, Move
-from plant.profile import AnalyticalProfile, analytical_profile
+from plant.moves import Move
+from plant.profile import states_along
 
 SAMPLES = 4000
-_FREE_MASS = Chain((1.0,), (), (), (0.0,), (0.0,), (0.0,), 1.0)
-
-
-class States(NamedTuple):
-    """Of the load, in its own coordinate."""
-
-    position: np.ndarray
-    rate: np.ndarray
-    acceleration: np.ndarray
+_MOST_SAMPLES = 2_000_000
 
 
 class Demand(NamedTuple):
@@ -38,15 +29,23 @@ class Demand(NamedTuple):
 
 @dataclass(frozen=True)
 class Mechanism:
-    demand: Callable[[States], Demand]
+    plant: Plant
     rotor_inertia: float
     gear_ratio: float
     inertias: dict[str, float]
     """Of all but the rotor, at the motor: the greatest on the move, over the efficiencies on the way."""
-    shaft: Mass
+    shaft: Mass = field(default_factory=Mass)
     """What turns with the motor whatever the gear ratio, apart from the rotor's inertia."""
     samples: int = SAMPLES
     """How many a move needs to show every peak of the torque."""
+
+    def demand(self, states: States) -> Demand:
+        """By the plant's own law, so that a run and a sizing cannot disagree."""
+        needed = self.plant.needed(states)
+        acceleration = needed.ratio * states.acceleration + needed.ratio_slope * states.rate**2
+        whole = Demand(needed.ratio * states.rate, acceleration, needed.torque)
+        direct = replace(self.shaft, inertia=self.shaft.inertia + self.rotor_inertia)
+        return whole._replace(torque=whole.torque - _own_torque(direct, whole))
 
 
 @dataclass(frozen=True)
@@ -88,38 +87,56 @@ class Duty:
         )
 
 
-def sample_move(move: Move, count: int = SAMPLES) -> tuple[np.ndarray, States]:
-    """One repeat of the move, with both sides of every corner."""
-    profile = analytical_profile(_FREE_MASS, move, move.sample_times(count))
-    return profile.time, States(profile.position, profile.rate, profile.acceleration)
+def sample_move(move: Move, count: int = SAMPLES, instants: np.ndarray | None = None) -> States:
+    """One repeat of the move, with both sides of every corner. With `instants`, all repeats and those."""
+    times = move.sample_times(count)
+    if instants is not None and len(instants):
+        if len(times) * move.repeats > _MOST_SAMPLES:
+            times = move.sample_times(max(_MOST_SAMPLES // move.repeats, 10))
+        every = np.add.outer(np.arange(move.repeats) * move.duration / move.repeats, times).ravel()
+        times = np.sort(np.append(every, instants[(instants > 0) & (instants < move.duration)]))
+    return states_along(move, times)
 
 
-def cycle_duty(mechanism: Mechanism, move: Move, dwell: float, round_trip: bool, brake: bool) -> Duty:
-    time, out = sample_move(move, mechanism.samples)
-    gaps = np.diff(time, prepend=0.0, append=move.duration / move.repeats)
-    weights = (gaps[:-1] + gaps[1:]) / 2 * move.repeats
-    back = States(out.position[::-1], -out.rate[::-1], out.acceleration[::-1])
-    legs = [(time, weights, out), (time[-1] - time[::-1], weights[::-1], back)][: 1 + round_trip]
-    pieces, start, ones = [], 0.0, np.ones(2)
-    for times, shares, states in legs:
-        pieces.append((start + times, shares, np.ones_like(times), *states))
-        start += times[-1]
+def cycle_duty(
+    mechanism: Mechanism, move: Move, dwell: float, round_trip: bool, brake: bool, instants: np.ndarray
+) -> Duty:
+    """`instants` are the corners of a load that varies with time. Its clock runs on through the cycle."""
+    pieces, start, repeats = [], 0.0, 1 if len(instants) else move.repeats
+    span = move.duration / repeats
+    for back in (False, True)[: 1 + round_trip]:
+        states = sample_move(move, mechanism.samples, start + span - instants if back else instants - start)
+        if back:
+            time, position, rate, acceleration = (values[::-1] for values in states)
+            states = States(span - time, position, -rate, acceleration)
+        weights = _weights(states.time, span) * repeats
+        pieces.append((start + states.time, weights, np.ones_like(weights), *states[1:]))
+        start += span
         if dwell:
-            rest = (states.position[-1] * ones, 0 * ones, 0 * ones)
-            pieces.append((start + np.array([0, dwell]), ones * dwell / 2, ones * (not brake), *rest))
+            rest = np.concatenate(
+                [[0.0], instants[(instants > start) & (instants < start + dwell)] - start, [dwell]]
+            )
+            ones = np.ones_like(rest)
+            still = (states.position[-1] * ones, 0 * ones, 0 * ones)
+            pieces.append((start + rest, _weights(rest, dwell), ones * (not brake), *still))
             start += dwell
     time, weights, driven, position, rate, acceleration = np.concatenate(pieces, axis=1)
     return Duty(
         time,
         weights,
-        mechanism.demand(States(position, rate, acceleration)),
+        mechanism.demand(States(time, position, rate, acceleration)),
         driven.astype(bool),
-        mechanism.demand(States(position, 0 * rate, 0 * rate)),
-        mechanism.demand(States(position, rate, 0 * rate)),
+        mechanism.demand(States(time, position, 0 * rate, 0 * rate)),
+        mechanism.demand(States(time, position, rate, 0 * rate)),
         mechanism.rotor_inertia,
         sum(mechanism.inertias.values()) - mechanism.shaft.inertia,
         mechanism.shaft,
     )
+
+
+def _weights(times: np.ndarray, span: float) -> np.ndarray:
+    gaps = np.diff(times, prepend=0.0, append=span)
+    return (gaps[:-1] + gaps[1:]) / 2
 
 
 def stated_duty(durations: Sequence[float], torques: Sequence[float], speeds: Sequence[float]) -> Duty:
@@ -132,17 +149,12 @@ def stated_duty(durations: Sequence[float], torques: Sequence[float], speeds: Se
     return Duty(time, weights, cycle, np.full(len(time), True), unknown, unknown, 0.0, 0.0, Mass())
 
 
-def train_mechanism(elements: Sequence[Element], gear: int) -> Mechanism:
-    """The first element is the rotor. `gear` is the index of the first with a ratio, or 0 for none."""
-    at_motor, ratio = referred(elements), total_ratio(elements)
+def train_mechanism(plant: Plant, elements: Sequence[Element], gear: int, carried: float) -> Mechanism:
+    """The first element is the rotor. `gear` is the index of the first with a ratio, or 0 for none.
 
-    def demand(states: States) -> Demand:
-        result = Demand(ratio * states.rate, ratio * states.acceleration, 0 * states.rate)
-        torque = result.torque
-        for element in reversed(at_motor[gear + 1 :]):
-            torque = _with_loss(torque, result.speed, element.efficiency) + _own_torque(element, result)
-        return result._replace(torque=_with_loss(torque, result.speed, at_motor[gear].efficiency))
-
+    `carried` is the inertia of unbalanced masses, at the load.
+    """
+    at_motor = referred([*elements, *([Element("unbalance", carried)] if carried else [])])
     inertias: dict[str, float] = {}
     efficiency = 1.0
     for element in at_motor[1:]:
@@ -150,51 +162,29 @@ def train_mechanism(elements: Sequence[Element], gear: int) -> Mechanism:
         efficiency *= element.efficiency
     direct = [replace(at_motor[0], inertia=0.0), *at_motor[1 : gear + 1]]
     shaft = sum((Mass((), e.inertia, e.load, e.friction, e.viscous) for e in direct), Mass())
-    return Mechanism(demand, elements[0].inertia, elements[gear].ratio, inertias, shaft)
+    return Mechanism(plant, elements[0].inertia, elements[gear].ratio, inertias, shaft)
 
 
-def axis_mechanism(axis: ElevationAxis, positions: np.ndarray) -> Mechanism:
-    def demand(states: States) -> Demand:
-        # The torque is linear in the rotor's inertia, whose factor is the motor's acceleration.
-        # Not quite zero: with weightless screws, that would leave a spring with no mass at its end.
-        bare, unit = (_profile_at(replace(axis, rotor_inertia=rotor), states) for rotor in (1e-30, 1.0))
-        return Demand(bare.motor_speed, unit.motor_torque - bare.motor_torque, bare.motor_torque)
-
+def axis_mechanism(plant: Plant, axis: ElevationAxis, positions: np.ndarray) -> Mechanism:
     least_ratio = axis.motor_angle_per_stroke * float(axis.screw.moment_arm(positions).min())
     inertias = {
-        "screws": axis.screw_inertia / axis.gear_ratio**2,
-        "mass": axis.inertia / least_ratio**2 / axis.efficiency,
+        "screws": axis.screw_inertia / axis.gear_ratio**2 / axis.gear_efficiency,
+        "mass": axis.inertia / least_ratio**2 / axis.efficiency / axis.gear_efficiency,
     }
-    return Mechanism(demand, axis.rotor_inertia, axis.gear_ratio, inertias, Mass())
+    return Mechanism(plant, axis.rotor_inertia, axis.gear_ratio, inertias)
 
 
-def linkage_mechanism(
-    linkage: Linkage, positions: np.ndarray, rotor_inertia: float, gear_ratio: float, efficiency: float
+def geared_mechanism(
+    plant: Plant, name: str, rotor_inertia: float, gear_ratio: float, efficiency: float, positions: np.ndarray
 ) -> Mechanism:
-    def demand(states: States) -> Demand:
-        torque = _with_loss(linkage.forces(linkage.motion(*states)).crank_torque, states.rate, efficiency)
-        return Demand(states.rate, states.acceleration, torque).regeared(gear_ratio)
-
-    inertia = float(linkage.inertia_at_crank(positions).max()) / gear_ratio**2 / efficiency
-    return Mechanism(demand, rotor_inertia, gear_ratio, {"linkage": inertia}, Mass(), len(positions))
-
-
-def _with_loss(torque: np.ndarray, speed: np.ndarray, efficiency: float) -> np.ndarray:
-    """Losses oppose motion: 1/η of the torque to drive the load, and 2 − 1/η to hold it back."""
-    return torque + (1 / efficiency - 1) * np.abs(torque) * np.sign(speed)
+    """Any plant that lies behind one gearbox."""
+    places = np.linspace(positions.min(), min(positions.max(), positions.min() + 4 * np.pi), 361)
+    inertia = max(sum(chain.inertias) for chain in map(plant.linearised, places.tolist())) - rotor_inertia
+    return Mechanism(
+        plant, rotor_inertia, gear_ratio, {name: max(inertia, 0.0) / efficiency}, samples=len(positions)
+    )
 
 
-def _own_torque(part: Element | Mass, demand: Demand) -> np.ndarray:
+def _own_torque(part: Mass, demand: Demand) -> np.ndarray:
     dragging = part.friction * np.sign(demand.speed) + part.viscous * demand.speed
     return part.inertia * demand.acceleration + part.load + dragging
-
-
-def _profile_at(axis: ElevationAxis, states: States) -> AnalyticalProfile:
-    """The analytical profile at any states, each as the start of a segment of its own."""
-    segments = np.zeros(len(states.position), SEGMENT)
-    segments["start"], segments["duration"] = np.arange(len(segments)), 1.0
-    for name, values in states._asdict().items():
-        segments[name] = values
-    return analytical_profile(
-        axis, Move(segments, states.position[0], states.position[-1]), segments["start"]
-    )

@@ -7,14 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from plant.jit import depends_on, inner, kernel
-from plant.machines.record import Machine, Plant, Record, new_plant
-from plant.machines.statics import needed_torque, pose_at
+from plant.interface import Array, Plant, States
+from plant.jit import inner, kernel
 from plant.moves import Move
-
-depends_on(Move.__module__)
-
-Array = NDArray[np.float64]
+from plant.records import Record
 
 
 class Motion(NamedTuple):
@@ -25,52 +21,47 @@ class Motion(NamedTuple):
 
 @dataclass(frozen=True)
 class AnalyticalProfile:
-    """Moments act on the load, in its own coordinate. Only `motor_torque` includes losses."""
-
     time: Array
     position: Array
     rate: Array
     acceleration: Array
     ratio: Array
     """Motor speed over load speed."""
-    gravity_moment: Array
-    total_moment: Array
-    """Gravity and inertia."""
-    equilibrator_moment: Array
-    equilibrator_force: Array
     motor_torque: Array
-
-    @property
-    def actuator_moment(self) -> Array:
-        return self.total_moment - self.equilibrator_moment
+    """With every loss."""
+    holding_torque: Array
+    """At the motor: loss-free, of the weight and the outside loads alone."""
 
     @property
     def motor_speed(self) -> Array:
         return self.ratio * self.rate
 
 
-def analytical_profile(machine: Machine, move: Move, times: ArrayLike) -> AnalyticalProfile:
+def analytical_profile(plant: Plant, move: Move, times: ArrayLike) -> AnalyticalProfile:
+    states = states_along(move, times)
+    demand = plant.needed(states)
+    return AnalyticalProfile(*states, demand.ratio, demand.torque, demand.holding_torque)
+
+
+def states_along(move: Move, times: ArrayLike) -> States:
     """`times` lie within the move. At its very end the move is still braking."""
-    time = np.ascontiguousarray(times, dtype=float)
-    return AnalyticalProfile(time, *_evaluate(new_plant(machine), move.segments, time))
+    time = np.require(times, float, ["C", "W"])
+    return States(time, *_evaluate(move.segments, time))
+
+
+def reach_of(move: Move) -> tuple[float, float]:
+    """The lowest and the highest position."""
+    places = np.append(states_along(move, move.sample_times(4000)).position, [move.start, move.end])
+    return float(places.min()), float(places.max())
 
 
 @kernel
-def _evaluate(plant: Plant, segments: NDArray[np.void], times: Array) -> Array:
-    p = plant[0]
-    table = np.empty((9, len(times)))
+def _evaluate(segments: NDArray[np.void], times: Array) -> Array:
+    table = np.empty((3, len(times)))
     index = 0
     for column, time in enumerate(times):
         index = segment_at(segments, index, time)
-        motion = motion_in(segments[index], time)
-        pose = pose_at(p, motion.position)
-        torque = needed_torque(p, pose, motion.rate, motion.acceleration, 1.0)
-        total = pose.gravity + p.inertia * motion.acceleration
-        values = (pose.ratio, pose.gravity, total, pose.support, pose.support_force, torque)
-        for row in range(3):
-            table[row, column] = motion[row]
-        for row in range(6):
-            table[3 + row, column] = values[row]
+        table[0, column], table[1, column], table[2, column] = motion_in(segments[index], time)
     return table
 
 

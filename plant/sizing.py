@@ -90,8 +90,12 @@ def regenerated_energy(duty: Duty) -> float:
 
 
 def check_motor(duty: Duty, envelope: Envelope, rules: Rules) -> list[Check]:
-    torque = rules.safety_factor * np.abs(duty.cycle_torque)
-    peak = envelope.torques_at(duty.cycle.speed)[0]
+    # The move may be stopped, or slowed to a steady speed, anywhere on its way.
+    steady = [np.abs(duty.torque(each)) * duty.driven for each in (duty.running, duty.standing)]
+    torque = rules.safety_factor * np.concatenate([np.abs(duty.cycle_torque), *steady])
+    peak = envelope.torques_at(
+        np.concatenate([each.speed for each in (duty.cycle, duty.running, duty.standing)])
+    )[0]
     tightest = np.argmax(torque / peak)
     continuous, at_rest = envelope.torques_at([mean_speed(duty), 0.0])[1]
     checks = [

@@ -203,7 +203,7 @@ class Window(QMainWindow):
             return
         problem = self.workspace.document.problem(error)
         table, dot, _ = problem.key.partition(".")
-        if self.workspace.bench is None or (dot and table.partition("[")[0] in Bench.model_fields):
+        if self.workspace.bench is None or (dot and table.partition("[")[0] in Bench.fields_by_key()):
             self.workspace.blame(error)
             if problem.key in ("drive.profile", "drive.can", "drive.serial", "drive.coupling"):
                 self.go_to("Connection")

@@ -18,6 +18,7 @@ Point = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 # Nearer to flat than this, a triangle has no moment arm to speak of.
 _FLAT_DEG = 1.0
+_ZERO_CELSIUS = 273.15
 
 
 class Screw(Table):
@@ -31,8 +32,8 @@ class Screw(Table):
     """Trunnion to the pin on the base."""
     angle_deg: float = Field(30.0, ge=-360, le=360)
     """Between those two lines, at zero elevation. It opens as the mass rises."""
-    efficiency: float = Field(0.9, gt=0.5, le=1)
-    """When raising. At 0.5 or less a screw locks itself, which is not modelled."""
+    efficiency: float = Field(0.9, ge=0.05, le=1)
+    """When raising. At 0.5 or less a screw locks itself."""
     inertia_kg_m2: float = Field(0.01, ge=0, le=1e4)
     """All screws together."""
     stiffness_n_m: float = Field(2e8, ge=1, le=1e16)
@@ -78,6 +79,12 @@ class Equilibrator(Table):
     """gas: of one equilibrator, at axis.max_deg."""
     exponent: float = Field(1.3, ge=1, le=2)
     """gas: polytropic; 1 is isothermal, and 1.4 is adiabatic for nitrogen."""
+    charged_at_c: float = Field(20.0, ge=-100, le=300)
+    """gas: its temperature when pressure_bar was set."""
+    temperature_c: float = Field(20.0, ge=-100, le=300)
+    """gas: its temperature in use."""
+    seal_friction_n: float = Field(0.0, ge=0, le=1e9)
+    """Dry friction of one equilibrator's seals, along its stroke. It counts under every law but none."""
     file: str | None = Field(None, min_length=1)
     """table: columns length_mm (pin to pin) and force_n (all equilibrators together)."""
     points: list[Point] | None = Field(None, min_length=2, max_length=MOST_POINTS)
@@ -99,7 +106,8 @@ class Equilibrator(Table):
                 return equilibrator.Spring(self.stiffness_n_m, self.free_length_mm * MM)
             case "gas":
                 area, volume = self.count * self.piston_area_mm2 * MM**2, self.count * self.volume_l * LITRE
-                return equilibrator.Gas(self.pressure_bar * BAR, area, volume, self.exponent)
+                warming = (self.temperature_c + _ZERO_CELSIUS) / (self.charged_at_c + _ZERO_CELSIUS)
+                return equilibrator.Gas(self.pressure_bar * BAR * warming, area, volume, self.exponent)
             case "table":
                 lengths, forces = zip(*sorted(self.points or []), strict=True)
                 return equilibrator.Measured(tuple(length * MM for length in lengths), forces)
@@ -137,11 +145,23 @@ class Friction(Table):
     """Dry friction at the trunnion."""
     viscous_nm_s: float = Field(0.0, ge=0, le=1e12)
     """At the trunnion, per rad/s."""
+    stiction_nm: float = Field(0.0, ge=0, le=1e9)
+    """Its dry friction at rest, in all, where that is higher."""
+
+    @model_validator(mode="after")
+    def _sticks_harder(self) -> Self:
+        if 0 < self.stiction_nm < self.coulomb_nm:
+            raise BadKey(
+                "stiction_nm", f"it is below coulomb_nm, {self.coulomb_nm:g}. Raise it, or remove it."
+            )
+        return self
 
 
 class Motor(MotorRating):
     gear_ratio: float = Field(10.0, ge=0.01, le=1e4)
     """Motor turns per screw turn."""
+    efficiency: float = Field(1.0, ge=0.05, le=1)
+    """Of the gearbox."""
     inertia_kg_m2: float = Field(0.0015, ge=1e-9, le=1e4)
     """Of the rotor."""
 
@@ -228,4 +248,7 @@ class Axis(Table):
             law=self.equilibrator.force_law(),
             gear_ratio=self.motor.gear_ratio,
             rotor_inertia=self.motor.inertia_kg_m2,
+            gear_efficiency=self.motor.efficiency,
+            stiction=self.friction.stiction_nm,
+            seal_friction=self.equilibrator.seal_friction_n * self.equilibrator.count,
         )

@@ -6,10 +6,12 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from hilbench.bench.motor import MotorRating
+from hilbench.errors import InputError
 from hilbench.files.schema import BadKey, Table
 from hilbench.units import DEG, MM
+from plant.machines import fourbar
 from plant.machines.elevation import GRAVITY
-from plant.machines.fourbar import Link, Linkage
+from plant.machines.fourbar import DrivenLinkage, Linkage
 
 
 class Bar(Table):
@@ -27,10 +29,10 @@ class Bar(Table):
     def place(self, x_mm: float | None, y_mm: float) -> complex:
         return complex(self.length_mm / 2 if x_mm is None else x_mm, y_mm) * MM
 
-    def link(self) -> Link:
+    def link(self) -> fourbar.Bar:
         length = self.length_mm * MM
         inertia = self.mass_kg * length**2 / 12 if self.inertia_kg_m2 is None else self.inertia_kg_m2
-        return Link(length, self.mass_kg, self.place(self.cg_x_mm, self.cg_y_mm), inertia)
+        return fourbar.Bar(length, self.mass_kg, self.place(self.cg_x_mm, self.cg_y_mm), inertia)
 
 
 class CouplerPoint(Table):
@@ -89,7 +91,7 @@ class FourBar(Table):
     at: CrankState | None = None
     """One instant that `analyze` reports in full. If left out, that of the move's highest crank torque."""
     motor: CrankMotor = CrankMotor()
-    """The motor and gearbox, for `size`."""
+    """The motor and gearbox."""
 
     @model_validator(mode="after")
     def _can_close(self) -> Self:
@@ -117,3 +119,20 @@ class FourBar(Table):
             point_force=complex(self.load.force_x_n, self.load.force_y_n),
             rocker_torque=self.load.rocker_torque_nm,
         )
+
+    def machine(self, low: float, high: float) -> DrivenLinkage:
+        """For a move between these crank angles."""
+        linkage, motor = self.linkage(), self.motor
+        require_assembly(linkage, low, high, "move")
+        return DrivenLinkage(linkage, motor.inertia_kg_m2, motor.gear_ratio, motor.efficiency, (low, high))
+
+
+def require_assembly(linkage: Linkage, low: float, high: float, key: str) -> None:
+    if linkage.can_sweep(low, high):
+        return
+    asked = f"at {low / DEG:g}°" if low == high else f"all the way from {low / DEG:g}° to {high / DEG:g}°"
+    ranges = " or ".join(f"{start / DEG:.2f}° and {end / DEG:.2f}°" for start, end in linkage.crank_ranges())
+    raise InputError(
+        f"{key}: the four-bar cannot assemble, or locks at a dead centre, with its crank turned {asked}. "
+        f"Keep the crank between {ranges}, or change the lengths."
+    )

@@ -17,7 +17,8 @@ _UNITS = {
     "kg_m2": "kg·m²", "kg_m3": "kg/m³", "n_s_m": "N·s/m", "rad_s2": "rad/s²", "nm_rad": "N·m/rad",
     "rad_s": "rad/s", "per_s": "1/s", "nm_a": "N·m/A", "nm_s": "N·m·s", "n_m": "N/m", "percent": "%",
     "mm2": "mm²", "deg": "°", "rpm": "rpm", "bar": "bar", "gpa": "GPa", "nm": "N·m", "mm": "mm", "kg": "kg",
-    "hz": "Hz", "ms": "ms", "db": "dB", "s": "s", "n": "N", "l": "l", "a": "A",
+    "m_s": "m/s", "hz": "Hz", "ms": "ms", "db": "dB", "m2": "m²", "s": "s", "n": "N", "l": "l", "a": "A",
+    "m": "m", "c": "°C",
 }  # fmt: skip
 
 
@@ -29,7 +30,7 @@ class Key:
     """None if it has none."""
     required: bool
     kind: type
-    """bool, int, float, str or list."""
+    """bool, int, float, str, list or dict."""
     choices: tuple[Any, ...]
     low: float | None
     high: float | None
@@ -69,15 +70,18 @@ def find_key(name: str, option: str) -> Key:
 def _sections(
     model: type[BaseModel], name: str, meaning: str, repeated: bool, defaults: Any
 ) -> Iterator[Section]:
-    inner = {key: next(tables_in(field.annotation), None) for key, field in model.model_fields.items()}
-    keys = tuple(_key(key, model.model_fields[key], defaults) for key, table in inner.items() if not table)
-    yield Section(name, meaning, repeated, keys)
-    for key, table in inner.items():
-        if table:
-            field = model.model_fields[key]
+    fields = model.model_fields.items()
+    inner = {attribute: next(tables_in(field.annotation), None) for attribute, field in fields}
+    yield Section(
+        name, meaning, repeated, tuple(_key(at, field, defaults) for at, field in fields if not inner[at])
+    )
+    for attribute, field in fields:
+        if table := inner[attribute]:
             is_list = typing.get_origin(field.annotation) is list
-            path = f"{name}.{key}".lstrip(".")
-            yield from _sections(table, path, field.description or "", is_list, getattr(defaults, key, None))
+            path = f"{name}.{field.alias or attribute}".lstrip(".")
+            yield from _sections(
+                table, path, field.description or "", is_list, getattr(defaults, attribute, None)
+            )
 
 
 def _key(name: str, field: Any, defaults: Any) -> Key:
@@ -92,7 +96,7 @@ def _key(name: str, field: Any, defaults: Any) -> Key:
     required = field.is_required()
     default = None if required else field.get_default(call_default_factory=True)
     return Key(
-        name=name,
+        name=field.alias or name,
         meaning=" ".join((field.description or "").split()),
         default=getattr(defaults, name) if isinstance(defaults, BaseModel) else default,
         required=required,
@@ -108,8 +112,8 @@ def _options(annotation: Any) -> Iterator[Any]:
     origin = typing.get_origin(annotation)
     if origin is Literal:
         yield from typing.get_args(annotation)
-    elif origin is list:
-        yield list
+    elif origin in (list, dict):
+        yield origin
     elif origin is not None:
         for argument in typing.get_args(annotation)[: 1 if origin is typing.Annotated else None]:
             yield from _options(argument)

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from hilbench.bench.axis import MOST_POINTS
-from hilbench.bench.coordinate import TRAVELLING, TURNING
+from hilbench.bench.coordinate import TRAVELLING, TURNING, Coordinate
 from hilbench.bench.move import MOST_SEGMENTS
 from hilbench.bench.overrides import Overrides, parse_overrides, set_key, toml_copy
+from hilbench.bench.own_code import OwnCode, model_files
+from hilbench.bench.own_plant import OwnPlant
 from hilbench.bench.schema import BENCH_FORMAT_VERSION, Bench
 from hilbench.bench.train import Train
 from hilbench.drives.registry import is_profile_path
@@ -30,17 +32,44 @@ _MOVE_KEYS = {
 }
 _LAW_KEYS = {
     "table": ("file", "points"),
-    "gas": ("pressure_bar", "piston_area_mm2", "volume_l", "exponent"),
+    "gas": ("pressure_bar", "piston_area_mm2", "volume_l", "exponent", "charged_at_c", "temperature_c"),
     "spring": ("stiffness_n_m", "free_length_mm"),
 }
+# Tables whose keys are the model's own names, whatever they look like.
+_USERS_NAMES = ("parameters", "pose_deg", "pose_mm")
 
 
-def load_bench(source: BenchSource = None, overrides: Overrides | None = None) -> Bench:
+def load_bench(
+    source: BenchSource = None,
+    overrides: Overrides | None = None,
+    *,
+    allow_code: bool = False,
+    plant: Any = None,
+    controller: Any = None,
+) -> Bench:
     """Read and check a bench file. Raises `InputError`, naming the key, for anything impossible.
 
     Two overrides find their own table, as --plant and --rate do: "model" and "rate_hz".
+
+    Nothing here loads a model. With `allow_code=True`, whatever is given this bench may load the Python files
+    and FMUs that it names. `plant` is a class or an object with a `step`, and `controller` a position law, in
+    place of such files.
     """
-    changes = parse_overrides(overrides)
+    changes, own = parse_overrides(overrides), source.own_code if isinstance(source, Bench) else OwnCode()
+    if plant is not None:
+        changes |= {"plant.kind": "python", "plant.file": None}
+    if controller is not None:
+        changes |= {"controller.file": None}
+    own = OwnCode(
+        own.allowed or allow_code is True,
+        own.plant if plant is None else plant,
+        own.controller if controller is None else controller,
+    )
+    bench = _checked(source, changes)
+    return bench if bench.own_code == own else bench.with_own_code(own)
+
+
+def _checked(source: BenchSource, changes: dict[str, Any]) -> Bench:
     if isinstance(source, Bench) and not changes:
         return source
     if source is None or isinstance(source, Bench | Mapping):
@@ -64,6 +93,7 @@ def bench_from(
     equilibrator = _table(_table(data, "axis"), "equilibrator")
     _read_equilibrator_points(equilibrator, name)
     _read_move_points(data, name)
+    _read_load_points(data, name)
     bench = validate(Bench, data, name)
     _check_chosen(_table(data, "move"), "kind", _MOVE_KEYS, f"{name}: move")
     _check_chosen(equilibrator, "law", _LAW_KEYS, f"{name}: axis.equilibrator")
@@ -82,9 +112,9 @@ def short_tables(bench: Bench) -> dict[str, Any]:
 
 def files_of(bench: Bench) -> list[str]:
     """The tables that a bench names."""
-    moves = (bench.move, *bench.move.segment)
+    moves: tuple[Any, ...] = (bench.move, *bench.move.segment, *bench.loads)
     others = (bench.axis.equilibrator.file, bench.sizing.envelope_file, bench.sizing.catalogue_file)
-    return [file for file in (*(move.file for move in moves), *others) if file]
+    return [file for file in (*(move.file for move in moves), *others, *model_files(bench).values()) if file]
 
 
 def anchor_paths(tables: Any, folder: Path) -> None:
@@ -94,6 +124,8 @@ def anchor_paths(tables: Any, folder: Path) -> None:
             anchor_paths(table, folder)
     elif isinstance(tables, dict):
         for key, value in tables.items():
+            if key in _USERS_NAMES:
+                continue
             if not isinstance(value, str):
                 anchor_paths(value, folder)
             elif value and (key.split("_")[-1] == "file" or (key == "profile" and is_profile_path(value))):
@@ -149,14 +181,32 @@ def _read_move_points(data: dict[str, Any], name: str) -> None:
     rows = 0
     for key, table in {"move": move, **named}.items():
         if isinstance(table, dict) and _says(table, "kind", "table"):
-            travels = "train" in data and validate(Train, data["train"], f"{name}: train").load == "linear"
-            coordinate = TRAVELLING if travels else TURNING
+            coordinate = _coordinate(data, name)
             rows += _read_points(table, ("time_s", coordinate.key(coordinate.name)), f"{name}: {key}.file")
             if rows > MOST_SEGMENTS:
                 raise InputError(
                     f"{name}: {key}.file: the move's tables pass the limit of {MOST_SEGMENTS} rows in all. "
                     "Thin them out."
                 )
+
+
+def _read_load_points(data: dict[str, Any], name: str) -> None:
+    loads = data.get("load")
+    for number, table in enumerate(loads if isinstance(loads, list) else [], start=1):
+        if isinstance(table, dict) and (_says(table, "kind", "time") or _says(table, "kind", "position")):
+            coordinate = _coordinate(data, name)
+            place = "time_s" if _says(table, "kind", "time") else coordinate.key(coordinate.name)
+            columns = (place, "load_nm" if coordinate == TURNING else "load_n")
+            _read_points(table, columns, f"{name}: load[{number}].file")
+
+
+def _coordinate(data: dict[str, Any], name: str) -> Coordinate:
+    machine: Train | OwnPlant | None = None
+    if "train" in data:
+        machine = validate(Train, data["train"], f"{name}: train")
+    elif "plant" in data:
+        machine = validate(OwnPlant, data["plant"], f"{name}: plant")
+    return TRAVELLING if machine and machine.load == "linear" else TURNING
 
 
 def _read_points(table: dict[str, Any], columns: tuple[str, str], blame: str) -> int:

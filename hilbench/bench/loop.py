@@ -1,8 +1,10 @@
 """The [loop], [safety] and [session] tables: how a run is controlled, guarded and labelled."""
 
-from pydantic import Field
+from typing import Literal, Self
 
-from hilbench.files.schema import Table
+from pydantic import Field, model_validator
+
+from hilbench.files.schema import BadKey, Table
 
 FASTEST_HZ = 20_000
 
@@ -16,6 +18,16 @@ class Loop(Table):
     """Per rad/s, in the built-in servo, native firmware and emulated drives. Derived if left out."""
     speed_integral_gain_nm: float | None = Field(None, ge=0, le=1e9)
     """Per radian, likewise."""
+    feed_forward_percent: float = Field(100.0, ge=0, le=150)
+    """How much of the reference's speed goes straight to the command. With less, the load lags."""
+    position_from: Literal["load", "motor"] = "load"
+    """The encoder that the position loop reads. The motor's does not see wind-up or backlash."""
+    counts_per_rev: int | None = Field(None, ge=4, le=2**40)
+    """Of that encoder, if it is the motor's. Ideal if left out."""
+    resolution_deg: float | None = Field(None, gt=0, le=90)
+    """One count of that encoder, if it is on a load that turns. Ideal if left out."""
+    resolution_mm: float | None = Field(None, gt=0, le=1000)
+    """The same on a load that travels."""
     notch_hz: float | None = Field(None, ge=0.01, le=FASTEST_HZ / 2)
     """Centre of a notch on the position correction. None if left out."""
     notch_width: float = Field(1.0, ge=0.01, le=4)
@@ -33,7 +45,18 @@ class Loop(Table):
     lock_memory: bool = False
     """Real time: keep the loop's memory from being paged out."""
     seed: int = Field(0, ge=0, le=2**31 - 1)
-    """Of all noise and random faults."""
+    """Of all noise, wind and random faults."""
+
+    @model_validator(mode="after")
+    def _resolution_suits_the_encoder(self) -> Self:
+        if self.position_from == "load" and self.counts_per_rev:
+            raise BadKey(
+                "counts_per_rev", 'it needs position_from = "motor". For the load, use resolution_deg or _mm.'
+            )
+        for key in ("resolution_deg", "resolution_mm") if self.position_from == "motor" else ():
+            if getattr(self, key):
+                raise BadKey(key, "the position is the motor's. Use counts_per_rev.")
+        return self
 
 
 class Safety(Table):

@@ -14,6 +14,8 @@ class MotorRating(Table):
     """The drive's torque limit."""
     max_rpm: float = Field(4000.0, ge=1e-3, le=200_000)
     """Highest speed."""
+    thermal_time_s: float = Field(60.0, ge=0.1, le=1e6)
+    """The time constant with which it warms up and cools down."""
 
     @model_validator(mode="after")
     def _peak_covers_rated(self) -> Self:

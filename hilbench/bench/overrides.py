@@ -108,8 +108,11 @@ def _takes_text(key: str) -> bool:
     annotation = None
     for step in key_steps(key):
         if isinstance(step, str):
-            if model is None or step not in model.model_fields:
+            fields = (
+                {field.alias or name: field for name, field in model.model_fields.items()} if model else {}
+            )
+            if step not in fields:
                 return False
-            annotation = model.model_fields[step].annotation
+            annotation = fields[step].annotation
             model = next(tables_in(annotation), None)
     return set(typing.get_args(annotation) or [annotation]) <= {str, type(None)}

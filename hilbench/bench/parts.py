@@ -1,6 +1,7 @@
 """One part of a drive train: its keys, and the elements that it stands for."""
 
 import math
+from dataclasses import replace
 from typing import Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
@@ -12,8 +13,8 @@ from plant.machines.elevation import GRAVITY
 
 _GPA = 1e9
 
-_TURNING = ("inertia_kg_m2", "load_nm", "friction_nm", "viscous_nm_s")
-_SLIDING = ("load_n", "friction_n", "viscous_n_s_m", "incline_deg", "friction_coefficient")
+_TURNING = ("inertia_kg_m2", "load_nm", "friction_nm", "stiction_nm", "viscous_nm_s")
+_SLIDING = ("load_n", "friction_n", "stiction_n", "viscous_n_s_m", "incline_deg", "friction_coefficient")
 _CYLINDER = (*_TURNING, "mass_kg", "diameter_mm", "bore_mm", "length_mm", "density_kg_m3")
 
 
@@ -25,15 +26,24 @@ class _Kind(NamedTuple):
 _KINDS = {
     "rotor": _Kind(_CYLINDER),
     "disc": _Kind(_CYLINDER),
-    "coupling": _Kind((*_CYLINDER, "stiffness_nm_rad")),
+    "coupling": _Kind((*_CYLINDER, "stiffness_nm_rad", "backlash_deg")),
     "shaft": _Kind((*_CYLINDER, "stiffness_nm_rad", "modulus_gpa")),
-    "gear": _Kind((*_CYLINDER, "ratio", "efficiency", "stiffness_nm_rad"), ("ratio",)),
+    "gear": _Kind((*_CYLINDER, "ratio", "efficiency", "stiffness_nm_rad", "backlash_deg"), ("ratio",)),
     "screw": _Kind(
-        (*_CYLINDER, "lead_mm", "efficiency", "stiffness_n_m", "preload_n", "preload_factor"), ("lead_mm",)
+        (*_CYLINDER, "lead_mm", "efficiency", "stiffness_n_m", "backlash_mm", "preload_n", "preload_factor"),
+        ("lead_mm",),
     ),
     "drum": _Kind((*_CYLINDER, "efficiency"), ("diameter_mm",)),
     "belt": _Kind(
-        (*_TURNING, "mass_kg", "diameter_mm", "driven_diameter_mm", "efficiency", "stiffness_n_m"),
+        (
+            *_TURNING,
+            "mass_kg",
+            "diameter_mm",
+            "driven_diameter_mm",
+            "efficiency",
+            "stiffness_n_m",
+            "backlash_mm",
+        ),
         ("diameter_mm",),
     ),
     "rope": _Kind(
@@ -71,6 +81,10 @@ class Part(Table):
     """Torsional, of a coupling, a shaft, or a gear at its output. Rigid if left out."""
     stiffness_n_m: float | None = Field(None, ge=1e-6, le=1e15)
     """Axial, of a screw, a belt or a rope's whole length. Rigid if left out."""
+    backlash_deg: float = Field(0.0, ge=0, le=180)
+    """Total play of a coupling, or of a gear at its output. It needs a stiffness."""
+    backlash_mm: float = Field(0.0, ge=0, le=1000)
+    """Total play of a screw or a belt. It needs a stiffness."""
     ratio: float | None = Field(None, ge=1e-4, le=1e5)
     """A gear's input turns per output turn."""
     lead_mm: float | None = Field(None, ge=1e-3, le=1e4)
@@ -80,7 +94,7 @@ class Part(Table):
     falls: int = Field(1, ge=1, le=64)
     """Rope travel per travel of the load."""
     efficiency: float = Field(1.0, ge=0.05, le=1)
-    """Of a gear, screw, drum, belt or rope, when the motor drives the load."""
+    """Of a gear, screw, drum, belt or rope, when the motor drives the load. Up to 0.5, it locks itself."""
     preload_n: float = Field(0.0, ge=0, le=1e9)
     """Of a screw's nut."""
     preload_factor: float = Field(0.2, ge=0, le=10)
@@ -97,12 +111,16 @@ class Part(Table):
     """Steady torque on a turning part, at its input. Positive opposes positive motion."""
     friction_nm: float = Field(0.0, ge=0, le=1e10)
     """Coulomb friction of a turning part, at its input."""
+    stiction_nm: float = Field(0.0, ge=0, le=1e10)
+    """Its friction at rest, in all, where that is higher."""
     viscous_nm_s: float = Field(0.0, ge=0, le=1e10)
     """Viscous friction of a turning part, at its input, per rad/s."""
     load_n: float = Field(0.0, ge=-1e10, le=1e10)
     """Steady force on a sliding mass, beside its weight. Positive opposes positive motion."""
     friction_n: float = Field(0.0, ge=0, le=1e10)
     """Coulomb friction of a sliding mass."""
+    stiction_n: float = Field(0.0, ge=0, le=1e10)
+    """Its friction at rest, in all, where that is higher."""
     viscous_n_s_m: float = Field(0.0, ge=0, le=1e10)
     """Viscous friction of a sliding mass."""
 
@@ -114,6 +132,9 @@ class Part(Table):
                 raise BadKey(key, f"a {self.kind} has no such key. It takes: {', '.join(kind.keys)}.")
         for key in kind.required:
             self._require(key, f"a {self.kind}")
+        for play, spring in (("backlash_deg", "stiffness_nm_rad"), ("backlash_mm", "stiffness_n_m")):
+            if getattr(self, play):
+                self._require(spring, f"a {self.kind} with backlash")
         if self.kind == "rope":
             self._check_rope()
         elif "bore_mm" in kind.keys:
@@ -167,6 +188,9 @@ class Part(Table):
 
     def check_place(self, sliding: bool) -> None:
         """`sliding` says whether the part before this one moves in a line."""
+        key, at_rest = ("stiction_n", self.stiction_n) if sliding else ("stiction_nm", self.stiction_nm)
+        if at_rest and at_rest < (moving := self.elements("", sliding)[0].friction / self.count):
+            raise BadKey(key, f"it is below the friction in motion, {moving:.4g}. Raise it, or remove it.")
         if self.kind == "mass":
             for key in (*_TURNING, "radius_mm") if sliding else _SLIDING:
                 if key in self._given():
@@ -182,6 +206,11 @@ class Part(Table):
             raise BadKey("kind", "a rope needs a drum before it. Add one.")
 
     def elements(self, name: str, sliding: bool) -> list[Element]:
+        first, *rest = self._elements(name, sliding)
+        at_rest = self.count * (self.stiction_n + self.stiction_nm)
+        return [replace(first, stiction=max(at_rest - first.friction, 0.0)), *rest]
+
+    def _elements(self, name: str, sliding: bool) -> list[Element]:
         if self.kind == "mass":
             return [self._mass(name, sliding)]
         if self.kind == "rope":
@@ -222,7 +251,15 @@ class Part(Table):
                 self.modulus_gpa * _GPA * math.pi / 4 * _si(self.diameter_mm) ** 2 / _si(self.length_mm)
             )
         mass = self.mass_kg or 0.0
-        return Element(name, mass, stiffness, distributed=True, ratio=ratio, efficiency=self.efficiency)
+        return Element(
+            name,
+            mass,
+            stiffness,
+            True,
+            ratio=ratio,
+            efficiency=self.efficiency,
+            backlash=self.backlash_mm * MM,
+        )
 
     def _cylinder(self, name: str) -> Element:
         outer, inner, length = _si(self.diameter_mm), _si(self.bore_mm), _si(self.length_mm)
@@ -248,6 +285,7 @@ class Part(Table):
             viscous=self.viscous_nm_s,
             ratio=ratio,
             efficiency=self.efficiency,
+            backlash=(self.backlash_deg * DEG + self.backlash_mm * MM) * ratio,
         )
 
 

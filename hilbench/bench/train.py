@@ -1,35 +1,32 @@
 """The [train] table: a drive train as a list of parts, from the motor's rotor to the load."""
 
 import math
+from dataclasses import replace
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from hilbench.bench.motor import MotorRating
 from hilbench.bench.parts import Part
-from hilbench.files.schema import BadKey, Table, chosen, within
+from hilbench.bench.travel import Travelling
+from hilbench.files.schema import BadKey, chosen, within
 from hilbench.units import DEG, MM
-from plant.chain import Chain
-from plant.machines.drivetrain import Element, full_scheme, total_ratio
+from plant.machines.drivetrain import DriveTrain, Element, full_scheme, total_ratio
 
 MASSES = {"rigid": 1, "two-mass": 2, "three-mass": 3}
 _RATIO_LIMIT = 1e9
 _LEAST_INERTIA = 1e-15
 
 
-class Train(Table):
+class Train(Travelling):
     model: Literal["rigid", "two-mass", "three-mass"] = "rigid"
     """The reduction that a run simulates. "one-mass" means "rigid"."""
     damping_ratio: float = Field(0.05, ge=0, le=2)
     """Of each spring, as if it were the only one."""
-    min_deg: float | None = Field(None, ge=-1e9, le=1e9)
-    """Lower end of a turning load's travel. None if left out."""
-    max_deg: float | None = Field(None, ge=-1e9, le=1e9)
-    """Upper end of a turning load's travel."""
-    min_mm: float | None = Field(None, ge=-1e9, le=1e9)
-    """Lower end of a sliding load's travel. None if left out."""
-    max_mm: float | None = Field(None, ge=-1e9, le=1e9)
-    """Upper end of a sliding load's travel."""
+    overtravel_deg: float | None = Field(None, ge=0, le=1e6)
+    """End stops lie this far beyond each end of a turning load's travel. None if left out."""
+    overtravel_mm: float | None = Field(None, ge=0, le=1e6)
+    """The same for a sliding load."""
     motor: MotorRating = MotorRating()
     """The motor's ratings. Its inertia is the first part."""
     part: list[Part] = Field(min_length=1, max_length=100)
@@ -43,7 +40,10 @@ class Train(Table):
     @model_validator(mode="after")
     def _is_a_machine(self) -> Self:
         self._check_order()
-        self._check_travel()
+        self.check_travel(self.load, "overtravel")
+        if self.overtravel is not None and not any(map(math.isfinite, self.travel)):
+            unit = "mm" if self.load == "linear" else "deg"
+            raise BadKey(f"overtravel_{unit}", f"the travel has no end. Add min_{unit} or max_{unit}.")
         elements = self.elements()
         if not all(
             1 / _RATIO_LIMIT < total_ratio(elements[: n + 1]) < _RATIO_LIMIT for n in range(len(elements))
@@ -61,14 +61,6 @@ class Train(Table):
             with within(f"part[{number}]"):
                 part.check_place(sliding)
 
-    def _check_travel(self) -> None:
-        unit, other = ("mm", "deg") if self.load == "linear" else ("deg", "mm")
-        for end in ("min", "max"):
-            if getattr(self, f"{end}_{other}") is not None:
-                raise BadKey(f"{end}_{other}", f"this train's load is {self.load}. Use {end}_{unit}.")
-        if self.travel[0] >= self.travel[1]:
-            raise BadKey(f"max_{unit}", f"it must be above min_{unit}.")
-
     def _placed(self) -> list[tuple[Part, bool]]:
         """Each part, and whether what drives it slides."""
         return [(part, any(p.starts_sliding for p in self.part[:n])) for n, part in enumerate(self.part)]
@@ -80,9 +72,12 @@ class Train(Table):
     @property
     def travel(self) -> tuple[float, float]:
         """In radians or metres; infinite where there is no end."""
-        linear = self.load == "linear"
-        low, high, unit = (self.min_mm, self.max_mm, MM) if linear else (self.min_deg, self.max_deg, DEG)
-        return -math.inf if low is None else low * unit, math.inf if high is None else high * unit
+        return self.travel_of(self.load)
+
+    @property
+    def overtravel(self) -> float | None:
+        stated, unit = (self.overtravel_mm, MM) if self.load == "linear" else (self.overtravel_deg, DEG)
+        return None if stated is None else stated * unit
 
     @property
     def names(self) -> list[str]:
@@ -102,7 +97,7 @@ class Train(Table):
                 return index if part.kind == "gear" else 0
         return 0
 
-    def chain(self) -> Chain:
+    def chain(self) -> DriveTrain:
         """The train reduced to `model`."""
         scheme, count = full_scheme(self.elements()), MASSES[self.model]
         if len(scheme.masses) < count:
@@ -111,4 +106,5 @@ class Train(Table):
                 f"{self.model} needs {count - 1} elastic link(s) between masses, and this train has "
                 f"{len(scheme.compliances)}. Give more parts a stiffness, or choose a simpler model.",
             )
-        return scheme.reduced(count).chain(self.damping_ratio)
+        chain = scheme.reduced(count).chain(self.damping_ratio)
+        return replace(chain, travel=self.travel, overtravel=self.overtravel)

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hilbench.bench.envelope import bench_envelope
 from hilbench.bench.faults import DRIVE_FAULTS
 from hilbench.bench.schema import Bench
 from hilbench.bench.wiring import Wiring
@@ -13,9 +14,10 @@ from hilbench.errors import InputError
 from hilbench.units import RPM
 from plant import moves
 from plant.chain import Chain
+from plant.interface import Plant
 from plant.linear import antiresonances
-from plant.machines.record import Machine, extremes, max_substep
 from plant.profile import AnalyticalProfile, analytical_profile
+from plant.sizing import Envelope
 
 MOST_TICKS = 100_000_000
 MOST_SUBSTEPS_PER_S = 1_000_000
@@ -28,7 +30,7 @@ _CHECKED_INSTANTS = 1000
 class Plan:
     bench: Bench
     wiring: Wiring | None
-    machine: Machine
+    plant: Plant
     move: moves.Move
     profile: AnalyticalProfile
     manual: bool
@@ -39,9 +41,45 @@ class Plan:
         wiring = self.wiring
         return wiring.exchange_rate_hz * wiring.ticks_per_cycle if wiring else self.bench.loop.rate_hz
 
+    @property
+    def cycle_time(self) -> float:
+        """From one command to the next."""
+        return self.wiring.cycle_time if self.wiring else 1 / self.rate_hz
+
     @cached_property
     def chains(self) -> tuple[Chain, ...]:
-        return extremes(self.machine)
+        return self.plant.extremes()
+
+    @property
+    def lowest_ratio(self) -> float:
+        return min(chain.ratio for chain in self.chains)
+
+    @property
+    def highest_ratio(self) -> float:
+        return max(chain.ratio for chain in self.chains)
+
+    @property
+    def travel(self) -> tuple[float, float]:
+        (low, high), (least, most) = self.bench.travel, self.plant.travel
+        return max(low, least), min(high, most)
+
+    @cached_property
+    def envelope(self) -> Envelope:
+        return bench_envelope(self.bench)
+
+    @cached_property
+    def holding_torque(self) -> float:
+        return float(np.abs(self.profile.holding_torque).max())
+
+    @property
+    def usable_acceleration(self) -> float:
+        """Of the motor, with a good part of its torque to spare."""
+        peak = self.bench.motor.peak_torque_nm
+        return 0.6 * max(peak - self.holding_torque, 0.1 * peak) / self.total_inertia
+
+    @property
+    def lightest_first_mass(self) -> float:
+        return min(chain.inertias[0] for chain in self.chains)
 
     @property
     def max_speed(self) -> float:
@@ -57,13 +95,13 @@ class Plan:
         """The bench motor's, as the machine sees it through the two scales."""
         drive = self.bench.drive
         if drive.rotor_inertia_kg_m2 is None:
-            return self.bench.rotor_inertia or min(chain.inertias[0] for chain in self.chains)
+            return self.bench.rotor_inertia or self.lightest_first_mass
         return drive.rotor_inertia_kg_m2 * drive.speed_scale / drive.torque_scale
 
     @property
     def span(self) -> float:
         """The travel, or the move's extent where the travel has no end."""
-        low, high = self.bench.travel
+        low, high = self.travel
         extent = float(np.ptp(self.profile.position)) + self.move.largest_step
         return high - low if math.isfinite(high - low) else max(extent, self.bench.coordinate.si)
 
@@ -74,12 +112,12 @@ class Plan:
 
 
 def make_plan(bench: Bench, wiring: Wiring | None, manual: bool = False) -> Plan:
-    machine, move = bench.machine(), bench.build_move()
+    move, plant = bench.build_move(), bench.new_plant(whole_travel=manual)
     if manual:
         move = moves.dwell(move.start, 1.0)
-    _check_stiffness(bench, machine)
-    profile = analytical_profile(machine, move, move.sample_times(_CHECKED_INSTANTS))
-    plan = Plan(bench, wiring, machine, move, profile, manual)
+    _check_stiffness(bench, plant)
+    profile = analytical_profile(plant, move, move.sample_times(_CHECKED_INSTANTS))
+    plan = Plan(bench, wiring, plant, move, profile, manual)
     _check_size(plan)
     _check_motor(plan)
     if move.largest_step:
@@ -93,11 +131,11 @@ def make_plan(bench: Bench, wiring: Wiring | None, manual: bool = False) -> Plan
     return plan
 
 
-def _check_stiffness(bench: Bench, machine: Machine) -> None:
-    if (substeps := 1 / max_substep(machine)) <= MOST_SUBSTEPS_PER_S:
+def _check_stiffness(bench: Bench, plant: Plant) -> None:
+    if (substeps := 1 / plant.max_substep) <= MOST_SUBSTEPS_PER_S:
         return
-    keys = "train.part"
-    if not bench.train:
+    keys = "train.part" if bench.train else "load"
+    if bench.machine_table == "axis":
         elastic = bench.axis.model == "two-mass"
         keys = (
             "axis.screw.stiffness_n_m, axis.screw.damping_n_s_m" if elastic else "axis.friction.viscous_nm_s"
@@ -114,7 +152,7 @@ def _check_size(plan: Plan) -> None:
             f"move.duration_s: at {plan.rate_hz:g} Hz the run takes {ticks:.3g} ticks, and the limit is "
             f"{MOST_TICKS:.0e}. Shorten the move, or lower loop.rate_hz."
         )
-    if (substeps := ticks / plan.rate_hz / max_substep(plan.machine)) > MOST_SUBSTEPS:
+    if (substeps := ticks / plan.rate_hz / plan.plant.max_substep) > MOST_SUBSTEPS:
         raise InputError(
             f"move.duration_s: so stiff a machine takes {substeps:.3g} integration steps over this run, and "
             f"the limit is {MOST_SUBSTEPS:.0e}. Shorten the move, or use the rigid model."
@@ -154,8 +192,8 @@ def _check_step(plan: Plan) -> None:
     bench, move = plan.bench, plan.move
     places = np.append(plan.profile.position, move.start)
     crawl = moves.trapezoid(places.min(), places.max(), 1e4, 1e3, 1e3)
-    path = analytical_profile(plan.machine, crawl, crawl.sample_times(100))
-    _check_motor(Plan(bench, plan.wiring, plan.machine, crawl, path, False))
+    path = analytical_profile(plan.plant, crawl, crawl.sample_times(100))
+    _check_motor(Plan(bench, plan.wiring, plan.plant, crawl, path, False))
     needed = move.largest_step * float(path.ratio.min()) / plan.max_speed
     if needed > move.duration + bench.loop.hold_s:
         raise InputError(

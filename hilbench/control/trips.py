@@ -1,9 +1,102 @@
 """What ends a run before its time."""
 
+from enum import IntEnum
+
+from hilbench.bench.coordinate import Coordinate
+from hilbench.control.course import foreseen_lag, overtravel, usual_error
+from hilbench.control.gains import Delay, Gains
 from hilbench.control.plan import Plan
-from hilbench.control.tuning import Delay
+from hilbench.sessions.record import Cause
+from hilbench.units import RPM
+from plant.jit import inner
+from plant.records import Field, Record
+
+FIELDS = [
+    Field("trip_error", "rad or m", "The largest following error"),
+    Field("trip_speed", "rad/s", "The highest speed, of the plant's motor and of the drive"),
+    Field("trip_torque", "N·m", "The highest measured torque"),
+    Field("trip_low", "rad or m", "The lowest position"),
+    Field("trip_high", "rad or m", "The highest position"),
+    Field("trip_age", "s", "The longest silence of the drive"),
+    Field("trip_gap", "rad/s", "The widest gap between the real and the modelled speed"),
+]
+
+_TRIP_MARGIN = 1.1
+
+
+class Status(IntEnum):
+    """What a tick found."""
+
+    RUNNING = 0
+    FAULT_CHANGED = 1
+    DONE = 2
+    FOLLOWING_ERROR = 3
+    OVERSPEED = 4
+    OVER_TORQUE = 5
+    TRAVEL = 6
+    STALE_FEEDBACK = 7
+    DIVERGENCE = 8
 
 
 def stale_time(plan: Plan, delay: Delay) -> float:
-    cycle = plan.wiring.cycle_time if plan.wiring else 1 / plan.rate_hz
-    return plan.bench.safety.stale_feedback_s or max(0.1, 6 * cycle, 2 * delay.round_trip)
+    return plan.bench.safety.stale_feedback_s or max(0.1, 6 * plan.cycle_time, 2 * delay.round_trip)
+
+
+def settings(plan: Plan, delay: Delay, gains: Gains) -> dict[str, object]:
+    bench, safety, beyond = plan.bench, plan.bench.safety, overtravel(plan, gains)
+    stated_error = (bench.coordinate.value(safety, "following_error") or 0.0) * bench.coordinate.si
+    return {
+        "trip_error": stated_error
+        or usual_error(plan, gains) + foreseen_lag(plan, gains) + plan.move.largest_step,
+        "trip_speed": (safety.overspeed_rpm or _TRIP_MARGIN * bench.motor.max_rpm) * RPM,
+        "trip_torque": safety.over_torque_nm or _TRIP_MARGIN * bench.motor.peak_torque_nm,
+        "trip_low": plan.travel[0] - beyond,
+        "trip_high": plan.travel[1] + beyond,
+        "trip_age": stale_time(plan, delay),
+        "trip_gap": (safety.divergence_rpm or 0.1 * bench.motor.max_rpm) * RPM,
+    }
+
+
+@inner
+def check(c: Record, port: Record) -> int:
+    """Each test is written so that NaN fails it."""
+    if not c.age <= c.trip_age:
+        return Status.STALE_FEEDBACK.value
+    if not c.trip_low <= port.position <= c.trip_high:
+        return Status.TRAVEL.value
+    if not (abs(port.motor_speed) <= c.trip_speed and abs(c.drive_speed) <= c.trip_speed):
+        return Status.OVERSPEED.value
+    if not abs(c.load_torque) <= c.trip_torque:
+        return Status.OVER_TORQUE.value
+    if not abs(c.error) <= c.trip_error:
+        return Status.FOLLOWING_ERROR.value
+    if not c.gap <= c.trip_gap:
+        return Status.DIVERGENCE.value
+    return Status.DONE.value if port.time >= c.release_at + c.ramp_time else Status.RUNNING.value
+
+
+def explain(status: Status, c: Record, port: Record, coordinate: Coordinate) -> tuple[Cause, str]:
+    """The trip in words, with its value, its limit and the key that sets it."""
+
+    def beyond(words: str, value: float, limit: str, key: str, unit: str, si: float = 1.0) -> str:
+        return f"{words} {abs(value) / si:.4g} {unit}, beyond safety.{key} = {c[limit] / si:.4g}"
+
+    unit, si = coordinate.unit, coordinate.si
+    match status:
+        case Status.TRAVEL:
+            return "travel", f"travel limit: the load reached {port['position'] / si:.4g} {unit}"
+        case Status.FOLLOWING_ERROR:
+            key = coordinate.key("following_error")
+            return "following-error", beyond("following error", c["error"], "trip_error", key, unit, si)
+        case Status.OVERSPEED:
+            speed = max(abs(port["motor_speed"]), abs(c["drive_speed"]))
+            return "overspeed", beyond("overspeed", speed, "trip_speed", "overspeed_rpm", "rpm", RPM)
+        case Status.OVER_TORQUE:
+            return "over-torque", beyond(
+                "over-torque", c["load_torque"], "trip_torque", "over_torque_nm", "N·m"
+            )
+        case Status.STALE_FEEDBACK:
+            words = "stale feedback: the drive or its link fell silent for"
+            return "stale-feedback", beyond(words, c["age"], "trip_age", "stale_feedback_s", "s")
+    words = "divergence: the real and the modelled speed differ by"
+    return "divergence", beyond(words, c["gap"], "trip_gap", "divergence_rpm", "rpm", RPM)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic.fields import FieldInfo
 
 from hilbench.errors import InputError
 from hilbench.files.text import read_text
@@ -33,6 +34,14 @@ class Table(BaseModel):
         if not isinstance(data, dict):
             return data
         return data | {key: chosen(data[key], words) for key, words in _choices(cls).items() if key in data}
+
+    def model_dump(self, **options: Any) -> dict[str, Any]:
+        """With the keys as a file spells them."""
+        return super().model_dump(**{"by_alias": True, **options})
+
+    @classmethod
+    def fields_by_key(cls) -> dict[str, FieldInfo]:
+        return {field.alias or name: field for name, field in cls.model_fields.items()}
 
 
 def chosen(value: Any, choices: Sequence[Any]) -> Any:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from hilbench.bench.wiring import Endpoint
+from hilbench.control.gains import Gains
 from hilbench.control.plan import Plan
-from hilbench.control.tuning import Gains
 from hilbench.loop.job import Job
 from hilbench.rig.outlook import outlook_of
 from hilbench.rig.preparation import Prepared

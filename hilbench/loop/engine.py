@@ -3,10 +3,11 @@
 from contextlib import ExitStack, nullcontext
 
 from hilbench.clock import Clock, SimulatedClock, WallClock
+from hilbench.control.gains import Delay
 from hilbench.control.halt import Halt
 from hilbench.control.plan import make_plan
-from hilbench.control.state import Status
-from hilbench.control.tuning import Delay, check_stability, tune
+from hilbench.control.trips import Status
+from hilbench.couplings.tuning import check_stability, tune
 from hilbench.errors import DriveError, LinkError
 from hilbench.loop import pacing
 from hilbench.loop.description import describe
@@ -36,6 +37,7 @@ class _Engine:
     def __init__(self, job: Job, host: Host, stack: ExitStack, rows_per_call: int | None) -> None:
         self._job, self._host, self._rows_per_call = job, host, rows_per_call
         plan = make_plan(job.bench, job.wiring, job.manual)
+        stack.callback(plan.plant.close)
         self._clock: Clock = WallClock() if job.realtime else SimulatedClock()
         self._rig = rig = Rig(plan, job.wiring, self._clock, stack, job.emulator) if job.wiring else None
         drives = rig.prepared if rig else None
@@ -45,18 +47,26 @@ class _Engine:
             delay, gains = Delay(), tune(plan, Delay())
             stated = job.bench.loop.position_gain_per_s is not None
             warnings = check_stability(plan, delay, gains) if stated else []
-        self._compiled = rig is None and not job.realtime
-        self._state = state = RunState(plan, delay, gains, job.excitation)
         host.ring.lay_out(len(job.bench.channels))
+        self._state = state = RunState(plan, delay, gains, job.excitation)
+        self._compiled = state.compiled and rig is None and not job.realtime
+        # Touching the rows now keeps page faults out of the loop.
+        host.ring.rows[: state.planned_ticks] = 0.0
+        # Compiling, or loading from the cache, must be over before anything is enabled.
+        if self._compiled:
+            state.simulate(host.ring.rows[:0], 0)
+        else:
+            state.tell(host.ring.capacity, -1.0, 1 / plan.rate_hz, *[0.0] * 8)
+            state.ticker(host.ring.rows)()
+            self._state = state = RunState(plan, delay, gains, job.excitation)
         self._journal = Journal(host, self._clock)
         self._injector = Injector(state, rig.tested if rig else None, self._clock, self._journal.log)
         self._steering = Steering(state, rig, delay, self._injector, self._journal.log)
         self._scheduler = Scheduler(state, rig, self._injector, host.ring, self._attend)
-        self._scheduler.warm_up(None if self._compiled else RunState(plan, delay, gains, None))
         self._dropping = False
         if job.realtime:
             warnings += pacing.claim_host(job.bench.loop)
-        self.info = describe(job, plan, drives, gains, warnings)
+        self.info = describe(job, plan, drives, gains, [*plan.plant.warnings, *warnings])
 
     def run(self) -> Ending:
         rig, scheduler = self._rig, self._scheduler

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 from hilbench.bench.faults import DRIVE_FAULTS, LINK_FAULTS, ONE_OFF_FAULTS, SENSOR_FAULTS, Fault
 from hilbench.clock import Clock
+from hilbench.control.faults import ACTIVE, HEALTHY, OVER, STUCK, STUCK_AT_LAST, WAITING
 from hilbench.control.halt import Halt
-from hilbench.control.state import ACTIVE, HEALTHY, OVER, STUCK, STUCK_AT_LAST, WAITING
 from hilbench.links.tap import Damage
-from hilbench.loop.run_state import MOST_TRIGGERS, RunState, built_in_torque_limit
+from hilbench.loop.run_state import MOST_TRIGGERS, RunState
 from hilbench.rig.connecting import Attached
 from hilbench.sessions.channels import Column
 from hilbench.sessions.record import Event
@@ -27,6 +27,7 @@ class Injector:
         self._state, self._drive, self._clock, self._log = state, drive, clock, log
         self._faults: list[Fault] = []
         self._active: set[int] = set()
+        self._derate(1.0)
         for fault in state.plan.bench.fault:
             self.add(fault)
 
@@ -85,14 +86,14 @@ class Injector:
             self._strike(fault, time)
 
     def _on_plant(self, faults: list[Fault]) -> None:
-        plant = self._state.plant
-        plant["support_share"] = _remaining(faults, "pressure-loss")
-        plant["disturbance"] = _total(faults, "disturbance")
+        port = self._state.port
+        port["support_share"] = _remaining(faults, "pressure-loss")
+        port["disturbance"] = _total(faults, "disturbance")
         jammed = any(fault.kind == "jam" for fault in faults)
-        plant["extra_coulomb"] = _JAM_FRICTION if jammed else _total(faults, "friction")
+        port["added_friction"] = _JAM_FRICTION if jammed else _total(faults, "friction")
 
     def _on_sensors(self, faults: list[Fault]) -> None:
-        control = self._state.control[0]
+        control = self._state.control
         control["sensors_faulty"] = bool(faults)
         scales = (self._state.plan.bench.coordinate.si, RPM, 1.0)
         for index, (sensor, si) in enumerate(zip(_SENSORS, scales, strict=True)):
@@ -119,7 +120,9 @@ class Injector:
 
     def _derate(self, share: float) -> None:
         if self._drive is None:
-            self._state.set(torque_limit=built_in_torque_limit(self._state.plan) * share)
+            bench = self._state.plan.bench
+            strength = bench.emulator.peak_torque_percent / 100 * share
+            self._state.set(drive_limit=bench.motor.peak_torque_nm * strength)
         elif self._drive.emulator:
             self._drive.emulator.servo.derating = share
 

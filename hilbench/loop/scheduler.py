@@ -6,13 +6,11 @@ from collections.abc import Callable
 
 from hilbench.clock import Clock
 from hilbench.control.halt import Halt
-from hilbench.control.state import Status
-from hilbench.drives.base import Feedback
+from hilbench.control.trips import Status
 from hilbench.loop import pacing
 from hilbench.loop.injector import Injector
 from hilbench.loop.ring import DROPPED, TAKEN, WRITTEN, Ring
 from hilbench.loop.run_state import RunState
-from hilbench.loop.tick import simulate, tick
 from hilbench.rig.rig import Rig
 from hilbench.units import MS
 
@@ -20,7 +18,6 @@ _ATTEND_EVERY_S = 0.004
 # A stall of this share of the stale time leaves the plant without control for long enough to matter.
 _UPSETTING_SHARE = 0.25
 _UPSET_LASTS_S = 0.3
-_NO_SAMPLE = Feedback(0.0, 0.0, 0.0)
 _INVALID = "The run is not valid. Close other programs or lower the rate; `hilbench doctor` tests the host."
 
 
@@ -37,19 +34,6 @@ class Scheduler:
         self.loop_time = 0.0
         self._upset = (-math.inf, 0.0)
 
-    def warm_up(self, scratch: RunState | None) -> None:
-        """Compiling, or loading from the cache, must be over before anything is enabled.
-
-        `scratch` is a model to try one tick on, or None for the compiled loop.
-        """
-        rows = self._ring.rows
-        # Touching the rows now keeps page faults out of the loop.
-        rows[: self._state.planned_ticks] = 0.0
-        if scratch is None:
-            simulate(*self._state.arrays, rows[:0], 0)
-            return
-        tick(*scratch.arrays, rows, len(rows) - 1, -1.0, 1e-3, 0.0, False, 0.0, 0.0, 0, 0.0, 0.0, 0.0, 0)
-
     def run_compiled(self, rows_per_call: int | None) -> int:
         ring, number, rate_hz = self._ring, self._state.first_tick, self._plan.rate_hz
         while True:
@@ -57,7 +41,7 @@ class Scheduler:
             first = ring.counters[WRITTEN] % ring.capacity
             count = min(ring.capacity - first, ring.capacity - ring.waiting, rows_per_call or ring.capacity)
             began = time.perf_counter()
-            status, count = simulate(*self._state.arrays, ring.rows[first : first + count], number)
+            status, count = self._state.simulate(ring.rows[first : first + count], number)
             self.loop_time += time.perf_counter() - began
             ring.counters[WRITTEN] += count
             self.ticks += count
@@ -71,15 +55,15 @@ class Scheduler:
     def run(self, clock: Clock, zero: float, realtime: bool) -> int:
         """The same for lockstep and real time. `zero` is what `clock` reads at the start of the move."""
         rig, state, rate_hz = self._rig, self._state, self._plan.rate_hz
-        plant, control, segments, triggers, excitation = state.arrays
-        rows, counters, capacity = self._ring.rows, self._ring.counters, self._ring.capacity
+        tell, tick = state.tell, state.ticker(self._ring.rows)
+        counters, capacity = self._ring.counters, self._ring.capacity
         period, wait, wall = 1 / rate_hz, self._waiter(clock, realtime), time.perf_counter
         ticks_per_cycle = rig.wiring.ticks_per_cycle if rig else 1
         cycle_time, attend_every = ticks_per_cycle * period, max(1, round(_ATTEND_EVERY_S * rate_hz))
         per_speed, per_torque = rig.to_machine if rig else (1.0, 1.0)
         driver, taps = (rig.tested.driver, [drive.tap for drive in rig.drives]) if rig else (None, [])
         number = next_send = next_attend = first = state.first_tick
-        previous, sample, fresh = zero + (first - 1) * period, _NO_SAMPLE, None
+        previous, round_trip = zero + (first - 1) * period, 0.0
         elapsed, lateness, cost, in_link, stalled, overruns, link_errors = period, 0.0, 0.0, 0.0, 0.0, 0, 0
         began = wall()
         try:
@@ -96,20 +80,30 @@ class Scheduler:
                         self._check_timing(lateness, overruns)
                 else:
                     self.time = number / rate_hz
+                speed = torque = math.nan
                 if rig and driver:
-                    if fresh := rig.receive():
-                        sample, stalled = fresh, 0.0
+                    if sample := rig.receive():
+                        speed, torque = sample.speed * per_speed, sample.torque * per_torque
+                        round_trip, stalled = sample.round_trip, 0.0
                     link_errors = driver.link_errors
                 written = counters[WRITTEN]
                 room = written - counters[TAKEN] < capacity
                 sending = number >= next_send
-                status, speed, offset, encoder_speed, encoder_angle = tick(
-                    plant, control, segments, triggers, excitation,
-                    rows, written % capacity if room else capacity,
-                    self.time, elapsed, cycle_time if sending else 0.0,
-                    fresh is not None, sample.speed * per_speed, sample.torque * per_torque,
-                    link_errors, sample.round_trip, lateness, cost, overruns,
-                )  # fmt: skip
+                row, cycle = written % capacity if room else capacity, cycle_time if sending else 0.0
+                tell(
+                    row,
+                    self.time,
+                    elapsed,
+                    cycle,
+                    speed,
+                    torque,
+                    link_errors,
+                    round_trip,
+                    lateness,
+                    cost,
+                    overruns,
+                )
+                status, command, offset, encoder_speed, encoder_angle = tick()
                 self.ticks += 1
                 counters[WRITTEN if room else DROPPED] += 1
                 if status > Status.FAULT_CHANGED:
@@ -120,7 +114,7 @@ class Scheduler:
                     self._injector.update(self.time)
                 if rig and sending:
                     next_send = number + ticks_per_cycle
-                    rig.send(speed, offset, encoder_speed, encoder_angle)
+                    rig.send(command, offset, encoder_speed, encoder_angle)
                 if number >= next_attend:
                     next_attend = number + attend_every
                     self._attend()

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from hilbench.bench.loop import Loop
-from hilbench.control.state import BRAKE, SEEK
-from hilbench.control.tuning import Delay, check_stability, tune
+from hilbench.control.gains import Delay
+from hilbench.control.reference import BRAKE, SEEK
+from hilbench.couplings.tuning import check_stability, tune
 from hilbench.errors import InputError
 from hilbench.files.schema import validate
 from hilbench.loop.injector import Injector
@@ -46,7 +47,7 @@ class Steering:
             case Stop():
                 return self._stop(time)
             case GoTo(position, speed_percent):
-                coordinate, (low, high) = self._plan.bench.coordinate, self._plan.bench.travel
+                coordinate, (low, high) = self._plan.bench.coordinate, self._plan.travel
                 if not max(low, -_FAR) - 1e-9 <= position * coordinate.si <= min(high, _FAR) + 1e-9:
                     raise ValueError(f"{position:g} {coordinate.unit} is outside the travel")
                 self._seek(position * coordinate.si, speed_percent, math.inf)
@@ -76,7 +77,7 @@ class Steering:
         if not jog.direction:
             self._seek(self._state["reference"], 100, -math.inf)
             return "jog released"
-        end = self._plan.bench.travel[jog.direction > 0]
+        end = self._plan.travel[jog.direction > 0]
         self._seek(max(-_FAR, min(end, _FAR)), jog.speed_percent, time + JOG_LASTS_S)
         return (
             f"jog {'up' if jog.direction > 0 else 'down'} at {jog.speed_percent:g} % speed"
@@ -90,7 +91,7 @@ class Steering:
             raise ValueError("the load can be steered only under manual control")
         if not 0 < speed_percent <= 100:
             raise ValueError("the speed must be above 0 and at most 100 %")
-        top = _USABLE_SPEED * plan.max_speed / max(chain.ratio for chain in plan.chains)
+        top = _USABLE_SPEED * plan.max_speed / plan.highest_ratio
         self._state.set(source=SEEK, target=target, seek_speed=top * speed_percent / 100, seek_until=until)
 
     def _retune(self, keys: dict[str, float | None]) -> str:

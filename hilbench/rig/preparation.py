@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from hilbench.bench.wiring import Wiring
+from hilbench.control.gains import Delay, Gains
 from hilbench.control.plan import Plan
-from hilbench.control.tuning import Delay, Gains, check_stability, speed_gains, tune
+from hilbench.couplings.tuning import check_stability, speed_gains, tune
 from hilbench.drives.base import DriveSetup, Identity, Readiness
 from hilbench.errors import InputError
 from hilbench.rig.connecting import Attached

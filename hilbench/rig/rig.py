@@ -6,10 +6,10 @@ from contextlib import ExitStack, suppress
 
 from hilbench.bench.wiring import Wiring
 from hilbench.clock import Clock
+from hilbench.control.gains import Gains
 from hilbench.control.halt import Halt
 from hilbench.control.plan import Plan
 from hilbench.control.trips import stale_time
-from hilbench.control.tuning import Gains
 from hilbench.couplings.offset_check import check_offset
 from hilbench.drives.base import Command, Feedback
 from hilbench.errors import DriveError

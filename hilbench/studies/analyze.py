@@ -10,10 +10,12 @@ from hilbench.bench.axis import Equilibrator, Screw
 from hilbench.bench.load import BenchSource, load_bench
 from hilbench.bench.overrides import Overrides
 from hilbench.bench.schema import Bench
-from hilbench.errors import InputError
 from hilbench.studies.curves import peak, rms
 from hilbench.studies.linkage_analysis import FourBarAnalysis, analyze_fourbar
+from hilbench.studies.motor_analysis import MotorAnalysis, analyze_motor, even_times
 from hilbench.units import DEG, MM, RPM
+from plant.duty import sample_move
+from plant.machines.elevation_model import AxisPlant
 from plant.moves import Move
 from plant.profile import analytical_profile
 
@@ -26,8 +28,6 @@ END_FIGURES = (
     *("gravity_torque_nm", "total_torque_nm", "actuator_torque_nm", "equilibrator_force_n"),
     *("screw_torque_nm", "motor_torque_nm", "angle_deg", "screw_length_m", "gear_ratio"),
 )
-_ROW_STEP_S = 0.01
-_MOST_ROWS = 100_000
 _FINE_INSTANTS = 4000
 
 
@@ -67,20 +67,21 @@ class AxisAnalysis:
         return draw_profile(self.columns)
 
 
-def analyze(bench: BenchSource = None, overrides: Overrides | None = None) -> AxisAnalysis | FourBarAnalysis:
-    """The analytical profile of the bench's move, for the elevation axis or a four-bar."""
-    checked = load_bench(bench, overrides)
-    if checked.train:
-        raise InputError("train: a drive train has no linkage. Use `hilbench size` or `hilbench reduce`.")
+def analyze(
+    bench: BenchSource = None, overrides: Overrides | None = None, *, allow_code: bool = False
+) -> AxisAnalysis | FourBarAnalysis | MotorAnalysis:
+    """The analytical profile of the bench's move. For a drive train or your own model, that of its motor."""
+    checked = load_bench(bench, overrides, allow_code=allow_code)
+    if checked.train or checked.plant:
+        return analyze_motor(checked)
     return analyze_fourbar(checked) if checked.fourbar else _analyze_axis(checked)
 
 
 def _analyze_axis(bench: Bench) -> AxisAnalysis:
     move = bench.build_move()
-    cycle = move.duration / move.repeats
-    steps = int(min(max(round(cycle / _ROW_STEP_S), 200), _MOST_ROWS))
-    even = _columns(bench, move, np.linspace(0, cycle, steps + 1))
-    fine = _columns(bench, move, move.sample_times(_FINE_INSTANTS))
+    plant = AxisPlant(bench.axis.machine(), bench.surroundings())
+    instants = sample_move(move, _FINE_INSTANTS, plant.surroundings.against_time[:, 0]).time
+    even, fine = (axis_columns(plant, move, times) for times in (even_times(instants[-1]), instants))
     time, torque = fine["time_s"], fine["screw_torque_nm"]
     # A step starts before its first instant.
     angles, times = np.append(move.start, fine["angle_deg"] * DEG), np.append(0.0, time)
@@ -114,9 +115,12 @@ def _analyze_axis(bench: Bench) -> AxisAnalysis:
     return AxisAnalysis(even, figures, checks)
 
 
-def _columns(bench: Bench, move: Move, times: NDArray[np.float64]) -> Columns:
-    axis = bench.axis.machine()
-    profile = analytical_profile(axis, move, times)
+def axis_columns(plant: AxisPlant, move: Move, times: NDArray[np.float64]) -> Columns:
+    axis, profile = plant.axis, analytical_profile(plant, move, times)
+    moments = plant.moments(profile.position)
+    outside = plant.surroundings.load_at(profile.time, profile.position)
+    total = moments.gravity + outside + axis.inertia * profile.acceleration
+    actuator = total - moments.equilibrator
     gear_ratio = profile.ratio / axis.gear_ratio
     screw, equilibrator = axis.screw.length(profile.position), axis.equilibrator.length(profile.position)
     if axis.law is None:
@@ -132,14 +136,15 @@ def _columns(bench: Bench, move: Move, times: NDArray[np.float64]) -> Columns:
         "equilibrator_stroke_m": equilibrator.max() - equilibrator,
         "gear_ratio": gear_ratio,
         "screw_rpm": gear_ratio * profile.rate / RPM,
-        "gravity_torque_nm": profile.gravity_moment,
-        "total_torque_nm": profile.total_moment,
-        "equilibrator_torque_nm": profile.equilibrator_moment,
-        "actuator_torque_nm": profile.actuator_moment,
-        "equilibrator_force_n": profile.equilibrator_force,
-        "screw_force_n": profile.actuator_moment / axis.screw.moment_arm(profile.position),
-        "screw_torque_nm": profile.actuator_moment / gear_ratio,
+        "gravity_torque_nm": moments.gravity,
+        "total_torque_nm": total,
+        "equilibrator_torque_nm": moments.equilibrator,
+        "actuator_torque_nm": actuator,
+        "equilibrator_force_n": moments.equilibrator_force,
+        "screw_force_n": actuator / axis.screw.moment_arm(profile.position),
+        "screw_torque_nm": actuator / gear_ratio,
         "motor_torque_nm": profile.motor_torque,
+        "outside_torque_nm": outside,
     }
 
 

@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 from hilbench.bench.envelope import bench_envelope
 from hilbench.bench.schema import Bench
 from hilbench.sessions.channels import Column
-from hilbench.studies.linkage_analysis import analyze_fourbar
+from hilbench.studies.analyze import axis_columns
 from hilbench.units import DEG, RPM
 from plant.machines.elevation import GRAVITY
+from plant.machines.elevation_model import AxisPlant
 from plant.machines.triangle import Triangle
 from plant.profile import analytical_profile
 
@@ -51,34 +52,26 @@ class MotorEnvelope(NamedTuple):
 def motor_envelope(bench: Bench) -> MotorEnvelope:
     envelope = bench_envelope(bench)
     speed = np.linspace(-envelope.top_speed, envelope.top_speed, 201)
-    gear_ratio = bench.axis.motor.gear_ratio if bench.load == "elevation" else 1.0
-    return MotorEnvelope(speed / RPM, *envelope.torques_at(speed), gear_ratio)
+    return MotorEnvelope(speed / RPM, *envelope.torques_at(speed), bench.logged_gear_ratio)
 
 
 def ideal_channels(bench: Bench) -> dict[Column, Array]:
-    """The analytical profile, in the units of a session's channels. A four-bar's is at its crank."""
-    if bench.fourbar:
-        columns = analyze_fourbar(bench).columns
-        return {
-            Column.TIME: columns["time_s"],
-            Column.POSITION_REF: columns["crank_angle_deg"],
-            Column.RATE: columns["crank_speed_rad_s"] / DEG,
-            Column.TORQUE_REF: columns["crank_torque_nm"],
-        }
-    move = bench.build_move()
-    profile = analytical_profile(bench.machine(), move, move.sample_times(_INSTANTS))
+    """The analytical profile, in the units of a session's channels."""
+    move, plant = bench.build_move(), bench.new_plant()
+    plant.close()
+    profile = analytical_profile(plant, move, move.sample_times(_INSTANTS))
     channels = {
         Column.TIME: profile.time,
         Column.POSITION_REF: profile.position / bench.coordinate.si,
-        Column.SPEED_CMD: profile.motor_speed / RPM,
+        Column.SPEED_CMD: profile.motor_speed / RPM / bench.logged_gear_ratio,
         Column.TORQUE_REF: profile.motor_torque,
     }
-    if bench.load == "elevation":
-        channels[Column.SPEED_CMD] /= bench.axis.motor.gear_ratio
-        channels[Column.ACTUATOR] = profile.actuator_moment / bench.axis.screw.triangle.moment_arm(
-            profile.position
+    if isinstance(plant, AxisPlant):
+        columns = axis_columns(plant, move, profile.time)
+        channels[Column.ACTUATOR], channels[Column.SUPPORT] = (
+            columns["screw_force_n"],
+            columns["equilibrator_force_n"],
         )
-        channels[Column.SUPPORT] = profile.equilibrator_force
     return channels
 
 

@@ -5,13 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hilbench.bench.fourbar_table import require_assembly
 from hilbench.bench.schema import Bench
 from hilbench.errors import InputError
 from hilbench.studies.curves import peak, rms
 from hilbench.units import DEG, MM, REV
-from plant.duty import SAMPLES, States, sample_move
+from plant.duty import SAMPLES, sample_move
+from plant.interface import States
 from plant.machines.fourbar import Forces, Linkage
 from plant.moves import Move
+from plant.profile import reach_of
+from plant.surroundings import Surroundings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,24 +59,24 @@ def analyze_fourbar(bench: Bench) -> FourBarAnalysis:
     if bench.fourbar is None:
         raise InputError("This bench has no four-bar linkage. Describe one in a [fourbar] table.")
     linkage = bench.fourbar.linkage()
-    time, states = crank_motion(linkage, bench.build_move())
-    columns = _quantities(linkage, states)
+    states, around = crank_motion(linkage, bench.build_move()), bench.surroundings()
+    columns = _quantities(linkage, states, around)
     if (at := bench.fourbar.at) is None:
         hardest = [np.argmax(np.abs(columns["crank_torque_nm"]))]
         instant = States(*(values[hardest] for values in states))
     else:
-        instant = States(*np.array([[at.angle_deg * DEG], [at.speed_rad_s], [at.accel_rad_s2]]))
-        _require_assembly(linkage, instant.position, "fourbar.at.angle_deg")
-    values = {name: float(column[0]) for name, column in _quantities(linkage, instant).items()}
-    return FourBarAnalysis(linkage, {"time_s": time, **columns}, values)
+        instant = States(*np.array([[0.0], [at.angle_deg * DEG], [at.speed_rad_s], [at.accel_rad_s2]]))
+        require_assembly(linkage, at.angle_deg * DEG, at.angle_deg * DEG, "fourbar.at.angle_deg")
+    values = {name: float(column[0]) for name, column in _quantities(linkage, instant, around).items()}
+    return FourBarAnalysis(linkage, {"time_s": states.time, **columns}, values)
 
 
-def crank_motion(linkage: Linkage, move: Move) -> tuple[np.ndarray, States]:
+def crank_motion(linkage: Linkage, move: Move) -> States:
     """Samples of a move that the linkage can follow."""
     require_no_step(move)
-    time, states = sample_move(move)
-    _require_assembly(linkage, np.append(states.position, [move.start, move.end]), "move")
-    turns = np.abs(states.rate).max() * time[-1] / REV
+    require_assembly(linkage, *reach_of(move), "move")
+    states = sample_move(move)
+    turns = np.abs(states.rate).max() * states.time[-1] / REV
     if turns > MOST_TURNS:
         raise InputError(f"move: at its top speed the crank would make over {MOST_TURNS} turns. Shorten it.")
     return sample_move(move, max(SAMPLES, int(turns * _SAMPLES_PER_TURN)))
@@ -83,20 +87,8 @@ def require_no_step(move: Move) -> None:
         raise InputError("move.kind: a step would take infinite torque. Use a trapezoid or an s-curve.")
 
 
-def _require_assembly(linkage: Linkage, angles: np.ndarray, key: str) -> None:
-    low, high = float(angles.min()), float(angles.max())
-    if linkage.can_sweep(low, high):
-        return
-    asked = f"at {low / DEG:g}°" if low == high else f"all the way from {low / DEG:g}° to {high / DEG:g}°"
-    ranges = " or ".join(f"{start / DEG:.2f}° and {end / DEG:.2f}°" for start, end in linkage.crank_ranges())
-    raise InputError(
-        f"{key}: the four-bar cannot assemble, or locks at a dead centre, with its crank turned {asked}. "
-        f"Keep the crank between {ranges}, or change the lengths."
-    )
-
-
-def _quantities(linkage: Linkage, states: States) -> dict[str, np.ndarray]:
-    motion = linkage.motion(*states)
+def _quantities(linkage: Linkage, states: States, around: Surroundings) -> dict[str, np.ndarray]:
+    motion = linkage.motion(*states[1:])
     forces = linkage.forces(motion)
     found = {}
     for name, link in motion._asdict().items():
@@ -111,7 +103,11 @@ def _quantities(linkage: Linkage, states: States) -> dict[str, np.ndarray]:
     ):
         found["point_" + name.format("x")], found["point_" + name.format("y")] = vector.real, vector.imag
     found["transmission_angle_deg"] = motion.transmission_angle / DEG
-    found["crank_torque_nm"] = forces.crank_torque
+    found["crank_torque_nm"] = (
+        forces.crank_torque
+        + around.load_at(states.time, states.position)
+        + around.inertia * states.acceleration
+    )
     for joint in JOINTS:
         force = getattr(forces, joint)
         found |= {f"{joint}_force_n": abs(force), f"{joint}_x_n": force.real, f"{joint}_y_n": force.imag}

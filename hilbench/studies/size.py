@@ -1,7 +1,7 @@
 """Motor sizing: the bench's cycle against its motor, against other gear ratios and against a catalogue."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -37,6 +37,8 @@ class MotorSizing:
     best_gear_ratio: float | None
     catalogue: list[tuple[Motor, list[Check]]]
     """Those that pass, the smallest first; then those that fail, the nearest miss first."""
+    notes: list[str] = field(default_factory=list)
+    """What the sizing leaves out."""
 
     @property
     def passed(self) -> bool:
@@ -52,11 +54,14 @@ class MotorSizing:
         if self.mechanism:
             torques["running_torque_nm"] = sizing.greatest_torque(duty, duty.running)
             torques["holding_torque_nm"] = sizing.greatest_torque(duty, duty.standing)
+            torques["peak_torque_nm"] = max(torques.values())
         return {
             **_verdict(self.checks),
             "checks": [_check_json(check) for check in self.checks],
             "cycle_s": float(duty.weights.sum()),
             **torques,
+            "move_peak_torque_nm": float(np.abs(duty.cycle_torque).max()),
+            "notes": self.notes,
             "safety_factor": self.rules.safety_factor,
             "with_safety_factor": {key: value * self.rules.safety_factor for key, value in torques.items()},
             "peak_speed_rpm": float(np.abs(duty.cycle.speed).max()) / RPM,
@@ -106,9 +111,10 @@ def size(
     overrides: Overrides | None = None,
     *,
     catalogue: str | os.PathLike[str] | None = None,
+    allow_code: bool = False,
 ) -> MotorSizing:
     """Judge the bench's motor on its cycle. `catalogue` replaces `sizing.catalogue_file`."""
-    bench = load_bench(bench, overrides)
+    bench = load_bench(bench, overrides, allow_code=allow_code)
     settings, envelope = bench.sizing, bench_envelope(bench)
     catalogue = catalogue or settings.catalogue_file
     motors = read_catalogue(Path(catalogue)) if catalogue else []
@@ -118,9 +124,10 @@ def size(
         duty = duties.stated_duty(*zip(*steps, (settings.dwell_s, 0.0, 0.0), strict=True))
         rules = Rules(settings.safety_factor, None, must_hold=False)
     else:
-        move = bench.build_move()
-        mechanism = _mechanism(bench, move)
-        duty = duties.cycle_duty(mechanism, move, settings.dwell_s, settings.round_trip, settings.brake)
+        move, around = bench.build_move(), bench.surroundings()
+        mechanism = _mechanism(bench, move, around.inertia)
+        cycle = (settings.dwell_s, settings.round_trip, settings.brake)
+        duty = duties.cycle_duty(mechanism, move, *cycle, around.against_time[:, 0])
         rules = Rules(settings.safety_factor, settings.max_inertia_ratio, must_hold=not settings.brake)
         if factor := sizing.best_gearing(duty, envelope, rules):
             best = float(f"{factor * mechanism.gear_ratio:.3g}")
@@ -128,22 +135,38 @@ def size(
         (motor, check_motor(replace(duty, rotor_inertia=motor.inertia), motor.envelope, rules))
         for motor in motors
     ]
-    return MotorSizing(
-        duty, envelope, rules, check_motor(duty, envelope, rules), mechanism, best, sorted(judged, key=_rank)
-    )
+    checks, ranked = check_motor(duty, envelope, rules), sorted(judged, key=_rank)
+    return MotorSizing(duty, envelope, rules, checks, mechanism, best, ranked, _notes(bench, mechanism))
 
 
-def _mechanism(bench: Bench, move: Move) -> Mechanism:
+def _mechanism(bench: Bench, move: Move, carried: float) -> Mechanism:
     require_no_step(move)
+    positions = (
+        crank_motion(bench.fourbar.linkage(), move) if bench.fourbar else duties.sample_move(move)
+    ).position
+    plant, rotor = bench.new_plant(), bench.rotor_inertia
+    # From here on, only what was measured of a foreign model is read.
+    plant.close()
     if bench.train:
-        return duties.train_mechanism(bench.train.elements(), bench.train.gear_index)
+        return duties.train_mechanism(plant, bench.train.elements(), bench.train.gear_index, carried)
     if bench.fourbar:
-        linkage, motor = bench.fourbar.linkage(), bench.fourbar.motor
-        angles = crank_motion(linkage, move)[1].position
-        return duties.linkage_mechanism(
-            linkage, angles, motor.inertia_kg_m2, motor.gear_ratio, motor.efficiency
+        motor = bench.fourbar.motor
+        return duties.geared_mechanism(plant, "linkage", rotor, motor.gear_ratio, motor.efficiency, positions)
+    if own := bench.plant:
+        return duties.geared_mechanism(plant, "model", rotor, own.gear_ratio, own.efficiency, positions)
+    return duties.axis_mechanism(plant, bench.axis.machine().carrying(carried), positions)
+
+
+def _notes(bench: Bench, mechanism: Mechanism | None) -> list[str]:
+    notes = [*mechanism.plant.notes, *mechanism.plant.warnings] if mechanism and bench.plant else []
+    if kinds := ", ".join(dict.fromkeys(fault.kind for fault in bench.fault)):
+        notes.append(
+            f"Left out: the bench's faults ({kinds}). `hilbench run` injects them; to size for a "
+            "disturbance, make it a [[load]]."
         )
-    return duties.axis_mechanism(bench.axis.machine(), duties.sample_move(move)[1].position)
+    if bench.loads and mechanism is None:
+        notes.append("Left out: the [[load]] tables, since sizing.segment states the whole duty.")
+    return notes
 
 
 def _rank(judged: tuple[Motor, list[Check]]) -> tuple[bool, float, float]:

@@ -1,11 +1,13 @@
 """A mass on a trunnion, carried by equilibrators and positioned by roller screws."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from plant.chain import Chain
+from plant.interface import Plant
 from plant.machines.equilibrator import Law
 from plant.machines.triangle import Triangle
+from plant.surroundings import Surroundings
 
 GRAVITY = 9.81
 
@@ -34,6 +36,19 @@ class ElevationAxis:
     law: Law
     gear_ratio: float
     rotor_inertia: float
+    gear_efficiency: float = 1.0
+    stiction: float = 0.0
+    """The trunnion's dry friction at rest, where that is higher."""
+    seal_friction: float = 0.0
+    """Of all equilibrators together, along their stroke."""
+
+    def plant(self, around: Surroundings) -> Plant:
+        from plant.machines.elevation_model import AxisPlant
+
+        return AxisPlant(self, around)
+
+    def carrying(self, inertia: float) -> "ElevationAxis":
+        return replace(self, inertia=self.inertia + inertia) if inertia else self
 
     @property
     def motor_inertia(self) -> float:

@@ -9,12 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from plant.interface import Plant, Reading
+from plant.surroundings import Surroundings
+
+READINGS = (
+    Reading("crank_torque_nm", "N·m", "Torque that turns the crank"),
+    Reading("rocker_angle_deg", "deg", "The rocker's angle, from −180 to 180"),
+)
+
 # Closer to a dead centre than this share of the links' length, speeds and forces mean nothing.
 _DEAD_CENTRE = 1e-9
 
 
 @dataclass(frozen=True)
-class Link:
+class Bar:
     length: float
     mass: float = 0.0
     centre: complex = 0j
@@ -29,7 +37,7 @@ class PointMotion(NamedTuple):
     acceleration: np.ndarray
 
 
-class LinkMotion(NamedTuple):
+class BarMotion(NamedTuple):
     angle: np.ndarray
     speed: np.ndarray
     acceleration: np.ndarray
@@ -49,9 +57,9 @@ class LinkMotion(NamedTuple):
 
 
 class Motion(NamedTuple):
-    crank: LinkMotion
-    coupler: LinkMotion
-    rocker: LinkMotion
+    crank: BarMotion
+    coupler: BarMotion
+    rocker: BarMotion
 
     @property
     def transmission_angle(self) -> np.ndarray:
@@ -75,9 +83,9 @@ class Forces(NamedTuple):
 class Linkage:
     ground: complex
     """The rocker's pivot."""
-    crank: Link
-    coupler: Link
-    rocker: Link
+    crank: Bar
+    coupler: Bar
+    rocker: Bar
     crossed: bool = False
     gravity: complex = 0j
     point: complex = 0j
@@ -114,20 +122,23 @@ class Linkage:
         tilt = float(np.angle(self.ground))
         return [(low + tilt, high + tilt) for low, high in ranges]
 
-    def can_sweep(self, lowest: float, highest: float) -> bool:
-        """Whether the linkage assembles, clear of dead centres, at every crank angle between the two."""
+    def range_around(self, angle: float) -> tuple[float, float]:
+        """The dead centres to each side of a crank angle; both are that angle if it cannot assemble there."""
         for low, high in self.crank_ranges():
             if math.isinf(low):
-                return True
-            start = (lowest - low) % math.tau
-            if start > 0 and start + highest - lowest < high - low:
-                return True
-        return False
+                return low, high
+            if 0 < (past := (angle - low) % math.tau) < high - low:
+                return angle - past, angle - past + high - low
+        return angle, angle
+
+    def can_sweep(self, lowest: float, highest: float) -> bool:
+        """Whether the linkage assembles, clear of dead centres, at every crank angle between the two."""
+        return highest < self.range_around(lowest)[1]
 
     def motion(self, angle: np.ndarray, speed: np.ndarray, acceleration: np.ndarray) -> Motion:
         """From the crank's motion, at angles that `can_sweep` allows."""
         still = np.zeros(np.shape(angle), complex)
-        crank = LinkMotion(angle, speed, acceleration, PointMotion(still, still, still))
+        crank = BarMotion(angle, speed, acceleration, PointMotion(still, still, still))
         pin = crank.point(self.crank.length)
         diagonal = self.ground - pin.position
         span = np.abs(diagonal)
@@ -145,8 +156,8 @@ class Linkage:
         a_coupler, a_rocker = close_loop(pin.acceleration - w_coupler**2 * coupler + w_rocker**2 * rocker)
         return Motion(
             crank,
-            LinkMotion(np.angle(coupler), w_coupler, a_coupler, pin),
-            LinkMotion(np.angle(rocker), w_rocker, a_rocker, PointMotion(still + self.ground, still, still)),
+            BarMotion(np.angle(coupler), w_coupler, a_coupler, pin),
+            BarMotion(np.angle(rocker), w_rocker, a_rocker, PointMotion(still + self.ground, still, still)),
         )
 
     def forces(self, motion: Motion) -> Forces:
@@ -172,10 +183,27 @@ class Linkage:
         ]
         return np.sum(shares, axis=0)
 
-    def _needed(self, link: Link, motion: LinkMotion) -> tuple[np.ndarray, np.ndarray]:
+    def _needed(self, link: Bar, motion: BarMotion) -> tuple[np.ndarray, np.ndarray]:
         """The force, and the moment about its first pin, that move a link and carry its weight."""
         force = link.mass * (motion.point(link.centre).acceleration - self.gravity)
         return force, link.inertia * motion.acceleration + _cross(motion.arm(link.centre), force)
+
+
+@dataclass(frozen=True)
+class DrivenLinkage:
+    """A linkage whose crank a motor turns through a gearbox."""
+
+    linkage: Linkage
+    rotor_inertia: float
+    gear_ratio: float
+    efficiency: float
+    reach: tuple[float, float]
+    """The crank angles of its move, between which it can sweep."""
+
+    def plant(self, around: Surroundings) -> Plant:
+        from plant.machines.fourbar_model import FourBarPlant
+
+        return FourBarPlant(self, around)
 
 
 def _cross(arm: np.ndarray, force: np.ndarray | complex) -> np.ndarray:

@@ -7,12 +7,12 @@ from scipy.integrate import quad
 from scipy.linalg import expm
 
 from hilbench.bench.load import load_bench
-from plant.chain import Chain
 from plant.linear import antiresonances, resonances, speed_responses
-from plant.machines.dynamics import place, step
-from plant.machines.record import new_plant
+from plant.links import Link
+from plant.machines.drivetrain import DriveTrain
 from plant.moves import dwell
 from plant.profile import analytical_profile
+from plant.surroundings import Surroundings
 from tests.plant.axes import LOSS_FREE, SMALL_AXIS, machine
 from tests.plant.mujoco_model import mujoco_axis
 
@@ -22,21 +22,20 @@ WEIGHTLESS = {"axis.cg_x_mm": 0, "axis.cg_y_mm": 0, "axis.equilibrator.law": "no
 
 
 def start(axis, position, rate=0.0):
-    plant = new_plant(axis)
-    place(plant, position, rate)
+    plant = axis.plant(Surroundings())
+    plant.place(position, rate)
     return plant
 
 
 def play(plant, torques, field="position", tick=1e-3):
     values = []
     for torque in torques:
-        step(plant, torque, tick)
-        values.append(plant[field][0])
+        values.append(getattr(plant.step(torque, tick), field))
     return np.array(values)
 
 
 def holding_torque(axis, angle):
-    return analytical_profile(axis, dwell(angle, 1), [0]).motor_torque[0]
+    return analytical_profile(start(axis, angle), dwell(angle, 1), [0]).motor_torque[0]
 
 
 @pytest.mark.parametrize(("base", "keys"), [(None, SPRING), (SMALL_AXIS, {})], ids=["reference", "small"])
@@ -45,7 +44,9 @@ def test_rigid_model_agrees_with_mujoco(base, keys):
     axis, move = bench.machine(), bench.build_move()
     # The profile's own torque, open loop, while the axis gathers speed; then a shake on top.
     times = np.arange(0, min(move.duration / 2, 3), 1e-3)
-    torques = analytical_profile(axis, move, times + 5e-4).motor_torque * (1 + 0.1 * np.sin(25 * times) ** 2)
+    torques = analytical_profile(start(axis, 0), move, times + 5e-4).motor_torque * (
+        1 + 0.1 * np.sin(25 * times) ** 2
+    )
     model, data = mujoco_axis(axis)
     data.qpos[0] = move.start
     theirs = []
@@ -63,16 +64,16 @@ def test_rigid_model_agrees_with_mujoco(base, keys):
 def test_energy_is_conserved_without_losses(model, law):
     axis = machine(LOSS_FREE, {"axis.model": model, "axis.equilibrator.law": law})
     plant = start(axis, 0.3)
-    p, work = plant[0], 0.0
+    p, work, hold = plant.port, 0.0, holding_torque(axis, 0.3)
     for index in range(2000):
         # The torque comes on gently, as in a run, so that the work is not lost among the ringing.
-        torque, before = (holding_torque(axis, 0.3) + 1.5) * min(index / 100, 1), p["motor_angle"]
-        step(plant, torque, 1e-3)
+        torque, before = (hold + 1.5) * min(index / 100, 1), p["motor_angle"]
+        plant.step(torque, 1e-3)
         work += torque * (p["motor_angle"] - before)
 
     def unbalance(angle):
-        profile = analytical_profile(axis, dwell(angle, 1), [0])
-        return profile.gravity_moment[0] - profile.equilibrator_moment[0]
+        moments = plant.moments(np.array([angle]))
+        return moments.gravity[0] - moments.equilibrator[0]
 
     stretch = p["motor_angle"] / axis.motor_angle_per_stroke - (
         axis.screw.length(p["position"]) - axis.screw.length(axis.min_angle)
@@ -102,7 +103,7 @@ def test_two_mass_frequencies(angle_deg, anti_hz, resonance_hz):
     held = machine(LOSS_FREE, TWO_MASS, WEIGHTLESS, {"axis.motor.inertia_kg_m2": 1e4})
     for axis, expected in ((free, resonance_hz), (held, anti_hz)):
         plant = start(axis, angle)
-        plant["motor_angle"] += 0.1
+        plant.record["theta_M"] += 0.1
         assert ringing_hz(play(plant, np.zeros(2000), "rate")) == pytest.approx(expected, rel=0.005)
     assert resonances(free.linearised(angle)) / math.tau == pytest.approx([resonance_hz], rel=0.005)
     assert antiresonances(free.linearised(angle)) / math.tau == pytest.approx([anti_hz], rel=0.005)
@@ -131,7 +132,7 @@ def test_the_screw_holds_between_the_lowering_and_the_raising_torque(model):
     ):
         plant = start(axis, angle)
         if axis.elastic:
-            plant["motor_angle"] += loss_free / axis.linearised(angle).stiffnesses[0]
+            plant.record["theta_M"] += loss_free / axis.linearised(angle).stiffnesses[0]
         speed = play(plant, np.full(300, share * loss_free), "motor_speed")[-1]
         assert np.sign(round(speed, 6)) == direction
 
@@ -141,7 +142,7 @@ def test_friction_stops_a_coasting_mass_as_the_closed_form_says(model):
     keys = {"axis.friction.coulomb_nm": 5000, "axis.motor.inertia_kg_m2": 1e-5, "axis.screw.inertia_kg_m2": 0}
     axis = machine(WEIGHTLESS, keys, {"axis.model": model, "axis.screw.efficiency": 1.0})
     plant = start(axis, 0.5, 0.05)
-    energy = (axis.inertia * 0.05**2 + axis.motor_inertia * plant["motor_speed"][0] ** 2) / 2
+    energy = (axis.inertia * 0.05**2 + axis.motor_inertia * plant.port["motor_speed"] ** 2) / 2
     angles = play(plant, np.zeros(1500))
     assert angles[-1] - 0.5 == pytest.approx(energy / 5000, rel=1e-3)
     assert np.ptp(angles[-300:]) < 1e-12
@@ -164,8 +165,11 @@ def test_the_stops_catch_the_mass(model, start_deg, torque, stop_deg):
     assert np.abs(angles - start_deg).max() < 1.5 + 0.05
 
 
-THREE = Chain(
-    (0.02, 0.05, 0.11), (900.0, 140.0), (0.3, 0.1), (0.2, 0.4, 3.0), (0, 0, 0), (0.01, 0.02, 0.03), 40.0
+INERTIAS, LOADS, VISCOUS = (0.02, 0.05, 0.11), (0.2, 0.4, 3.0), (0.01, 0.02, 0.03)
+THREE = DriveTrain(
+    *(INERTIAS, (900.0, 140.0), (0.3, 0.1), LOADS, (0, 0, 0), VISCOUS, 40.0),
+    links=tuple((Link(J, load, b=b),) for J, load, b in zip(INERTIAS, LOADS, VISCOUS, strict=True)),
+    backlashes=(0.0, 0.0),
 )
 
 
@@ -183,15 +187,8 @@ def test_three_masses_match_the_matrix_exponential():
     matrix[3:6, 6] = (np.array([5.0, 0, 0]) - THREE.loads) / THREE.inertias
     plant = start(THREE, 0.0)
     play(plant, np.full(5000, 5.0), tick=1e-4)
-    p = plant[0]
-    ours = [
-        p["motor_angle"],
-        p["middle_angle"],
-        p["position"] * 40,
-        p["motor_speed"],
-        p["middle_speed"],
-        p["rate"] * 40,
-    ]
+    p = plant.record
+    ours = [p["theta_M"], p["theta_2"], p["theta_L"] * 40, p["w_M"], p["w_2"], p["w_L"] * 40]
     assert ours == pytest.approx(expm(matrix * 0.5)[:6, 6], rel=1e-7)
 
 

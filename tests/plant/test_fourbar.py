@@ -6,13 +6,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from plant.machines.fourbar import Link, Linkage
+from plant.machines.fourbar import Bar, Linkage
 
 LOADED = Linkage(
     ground=0.9 * np.exp(0.3j),
-    crank=Link(0.3, 1.0, 0.1 + 0.02j, 0.01),
-    coupler=Link(0.9, 3.0, 0.5 + 0.1j, 0.25),
-    rocker=Link(0.5, 2.0, 0.3 - 0.05j, 0.05),
+    crank=Bar(0.3, 1.0, 0.1 + 0.02j, 0.01),
+    coupler=Bar(0.9, 3.0, 0.5 + 0.1j, 0.25),
+    rocker=Bar(0.5, 2.0, 0.3 - 0.05j, 0.05),
     gravity=-9.81j,
     point=0.4 + 0.2j,
     point_force=30 - 50j,
@@ -22,7 +22,7 @@ BOTH = pytest.mark.parametrize("linkage", [LOADED, replace(LOADED, crossed=True)
 
 
 def bars(ground, *lengths, **options):
-    return Linkage(complex(ground), *map(Link, lengths), **options)
+    return Linkage(complex(ground), *map(Bar, lengths), **options)
 
 
 def speeding_up(linkage, time):

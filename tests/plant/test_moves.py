@@ -3,10 +3,8 @@ import pytest
 from scipy.integrate import cumulative_trapezoid
 
 from plant import moves
-from plant.chain import Chain
-from plant.profile import analytical_profile
+from plant.profile import states_along
 
-UNIT_MASS = Chain((1.0,), (), (), (0.0,), (0.0,), (0.0,), 1.0)
 MOVES = {
     "trapezoid": moves.trapezoid(1, -2, 4, 0.5, 1.5),
     "triangle": moves.trapezoid(0, 1, 2, 1, 1),
@@ -21,7 +19,7 @@ MOVES = {
 
 
 def sample(move, count=200_001):
-    return analytical_profile(UNIT_MASS, move, np.linspace(0, move.duration, count))
+    return states_along(move, np.linspace(0, move.duration, count))
 
 
 @pytest.mark.parametrize("move", MOVES.values(), ids=MOVES)
@@ -36,7 +34,7 @@ def test_a_move_goes_from_rest_to_rest_and_its_derivatives_agree(move):
 
 @pytest.mark.parametrize("move", MOVES.values(), ids=MOVES)
 def test_the_checked_instants_find_the_peaks(move):
-    checked, dense = analytical_profile(UNIT_MASS, move, move.sample_times(1000)), sample(move)
+    checked, dense = states_along(move, move.sample_times(1000)), sample(move)
     for name in ("rate", "acceleration"):
         assert np.abs(getattr(checked, name)).max() == pytest.approx(
             np.abs(getattr(dense, name)).max(), rel=0.01
@@ -54,9 +52,7 @@ def test_an_s_curve_limits_its_jerk():
 
 def test_a_table_passes_through_its_points_and_never_beyond():
     move = MOVES["table"]
-    assert analytical_profile(UNIT_MASS, move, [0, 1, 1.25, 3, 4]).position == pytest.approx(
-        [0, 1, 1, -1, -0.5]
-    )
+    assert states_along(move, [0, 1, 1.25, 3, 4]).position == pytest.approx([0, 1, 1, -1, -0.5])
     assert np.abs(sample(move).position).max() <= 1 + 1e-12
 
 

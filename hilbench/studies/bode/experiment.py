@@ -12,8 +12,10 @@ import numpy as np
 
 from hilbench.bench.load import load_bench
 from hilbench.bench.schema import Bench
+from hilbench.control.gains import Delay
 from hilbench.control.plan import Plan, make_plan
-from hilbench.control.tuning import Delay, speed_loop_delay, tune
+from hilbench.couplings.registry import coupling_of
+from hilbench.couplings.tuning import tune
 from hilbench.errors import InputError
 from hilbench.files.schema import chosen, suggestion
 from hilbench.loop.job import Job
@@ -22,9 +24,7 @@ from hilbench.units import RPM
 from plant import moves
 from plant.chain import Chain
 from plant.linear import speed_responses
-from plant.machines.elevation import ElevationAxis
-from plant.machines.record import Machine
-from plant.profile import analytical_profile
+from plant.profile import analytical_profile, reach_of
 
 PERIODS = 4
 MOST_TICKS = 5_000_000
@@ -77,7 +77,7 @@ class Experiment:
 
     @property
     def chain(self) -> Chain:
-        return _linearised(self.plan.machine, self.position)
+        return self.plan.plant.linearised(self.position)
 
     def describe(self) -> str:
         coordinate = self.job.bench.coordinate
@@ -115,7 +115,7 @@ def design(
     plan = make_plan(resting.bench, job.wiring)
     timeline, highest = _timeline(plan, from_hz, to_hz)
     wave = SIGNALS[signal](timeline.period, highest)
-    chain = _linearised(plan.machine, position)
+    chain = plan.plant.linearised(position)
     swing, torque = _peaks(plan, chain, wave)
 
     drift = _DRIFT_OVER_SWING * swing
@@ -139,10 +139,6 @@ def design(
     )
 
 
-def _linearised(machine: Machine, position: float) -> Chain:
-    return machine.linearised(position) if isinstance(machine, ElevationAxis) else machine
-
-
 def _room(bench: Bench, at: float | None) -> tuple[float, float]:
     """Where the load may go. With no end to its travel, as far as its own move goes."""
     (low, high), coordinate = bench.travel, bench.coordinate
@@ -153,14 +149,11 @@ def _room(bench: Bench, at: float | None) -> tuple[float, float]:
         )
     if math.isfinite(high - low):
         return low, high
-    move = bench.build_move()
-    visited = analytical_profile(bench.machine(), move, move.sample_times(200)).position
-    first, last = min(float(visited.min()), move.start), max(float(visited.max()), move.start)
+    first, last = reach_of(bench.build_move())
     if last == first:
-        raise InputError(
-            f"train.{coordinate.key('min')}, train.{coordinate.key('max')}: the load must drift a little. "
-            "State its travel, or give the bench a move."
-        )
+        ends = (f"{bench.machine_table}.{coordinate.key(end)}" for end in ("min", "max"))
+        keys = "move" if bench.fourbar else ", ".join(ends)
+        raise InputError(f"{keys}: the load must drift a little. State its travel, or give the bench a move.")
     shift = 0.0 if at is None else at * coordinate.si - (first + last) / 2
     return max(low, first + shift), min(high, last + shift)
 
@@ -212,7 +205,9 @@ def _peaks(plan: Plan, chain: Chain, wave: Array) -> tuple[float, float]:
     frequency = math.tau * np.fft.rfftfreq(len(wave), 1 / plan.rate_hz)[1:]
     motor, load = speed_responses(chain, frequency)
     s = 1j * frequency
-    servo = (gains.speed + gains.speed_integral / s) * np.exp(-s * speed_loop_delay(plan, Delay()))
+    servo = (gains.speed + gains.speed_integral / s) * np.exp(
+        -s * coupling_of(plan, Delay()).speed_loop_delay
+    )
     torque = spectrum * servo / (1 + servo * motor)
 
     def peak(lines: np.ndarray) -> float:
@@ -226,7 +221,7 @@ def _needs(
 ) -> dict[str, _Need]:
     bench, table = plan.bench, plan.bench.machine_table
     crawl = moves.trapezoid(position - 1e-6, position + 1e-6, 4.0, 1.0, 1.0)
-    holding = abs(float(analytical_profile(plan.machine, crawl, [2.0]).motor_torque[0]))
+    holding = abs(float(analytical_profile(plan.plant, crawl, [2.0]).motor_torque[0]))
     top_rpm, rpm_key = min(
         (bench.motor.max_rpm, f"{table}.motor.max_rpm"),
         (bench.safety.overspeed_rpm or math.inf, "safety.overspeed_rpm"),
@@ -251,7 +246,7 @@ def _amplitude(plan: Plan, needs: dict[str, _Need], amplitude_rpm: float | None,
     """`to_end` is the distance from the chosen place to the nearer end of the travel."""
     most = {name: need.available / need.per_amplitude for name, need in needs.items()}
     if amplitude_rpm is None:
-        linked = isinstance(plan.machine, ElevationAxis)
+        linked = not plan.bench.train
         shares = _USUAL_SHARES | ({"travel": _LINKAGE_TRAVEL_SHARE} if linked else {})
         # Near an end the drift must move inwards. A shorter one stays nearer to the chosen place.
         fitting = 2 * _ALLOWED_SHARE * to_end / needs["travel"].available

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hilbench.bench.loop import Loop
-from hilbench.control.tuning import notch_response
+from hilbench.control.notch import notch_response
 from hilbench.studies.bode.signals import Array
 from hilbench.studies.bode.spectra import Complex, Curve, Measured, decibels
 

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from hilbench.bench.load import BenchSource
 from hilbench.bench.overrides import Overrides
-from hilbench.control.tuning import Delay, notch_response, position_loop, tune
+from hilbench.control.gains import Delay
+from hilbench.control.notch import notch_response
+from hilbench.couplings.tuning import position_loop, tune
 from hilbench.errors import HilbenchError
 from hilbench.runs.run import Confirm, Log, Progress, job_for, run_job
 from hilbench.sessions.record import RunInfo, Session

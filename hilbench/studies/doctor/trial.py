@@ -30,8 +30,8 @@ _X11_LIBRARIES = {
     "libxcb-shape.so.0": "libxcb-shape0",
     "libxcb-xinerama.so.0": "libxcb-xinerama0",
 }
-_EXTRAS = {"parquet": "pyarrow", "mdf": "asammdf"}
-_KERNELS = (("plant.machines.dynamics", "step"), ("hilbench.loop.tick", "tick"))
+_EXTRAS = {"parquet": "pyarrow", "mdf": "asammdf", "mujoco": "mujoco", "fmu": "fmpy"}
+_KERNELS = (("plant.machines.built_in", "_advance"), ("hilbench.loop.tick", "tick"))
 _LIMITS_FILE = "to /etc/security/limits.conf, with your name for USER, and log in again."
 _WISHES = (
     ("cpu_pinning", "cpu", "Leave loop.cpu out."),
@@ -65,9 +65,7 @@ def window_checks(
 def extras_check(has_module: Has) -> Check:
     if not (missing := [extra for extra, module in _EXTRAS.items() if not has_module(module)]):
         return Check("extras", f"installed: {', '.join(_EXTRAS)}")
-    advice = (
-        f"Only exports to these formats need them: pip install {' '.join(_EXTRAS[name] for name in missing)}"
-    )
+    advice = f"Only those formats need them: pip install {' '.join(_EXTRAS[name] for name in missing)}"
     return Check("extras", f"missing: {', '.join(missing)}", advice)
 
 

@@ -11,8 +11,8 @@ from hilbench.studies.fit.result import Estimate
 from hilbench.studies.fit.search import STIFFNESS_RANGE, Solution
 from hilbench.units import DEG
 from plant import moves
+from plant.interface import Plant
 from plant.linear import antiresonances
-from plant.machines.record import Machine, extremes
 from plant.profile import analytical_profile
 
 # An interval that reaches further than this share of the value says nothing of use.
@@ -60,10 +60,13 @@ def unbalance_of(solution: Solution) -> tuple[Estimate, float]:
     visited = problem.positions(solution.vector)
     angle_deg = round(float(visited.min() + visited.max()) / 2 / DEG, 1)
 
-    def moment(machine: Machine) -> Array:
-        return analytical_profile(machine, moves.dwell(angle_deg * DEG, 1.0), [0.0]).actuator_moment
+    def moment(machine: Plant) -> Array:
+        held = analytical_profile(machine, moves.dwell(angle_deg * DEG, 1.0), [0.0])
+        return held.holding_torque * held.ratio
 
-    start, value = (float(moment(m)[0]) for m in (problem.bench.machine(), problem.machine(solution.vector)))
+    start, value = (
+        float(moment(m)[0]) for m in (problem.bench.new_plant(), problem.machine(solution.vector))
+    )
     slope = slopes(
         lambda vector: moment(problem.machine(vector)), solution.vector, problem.low, problem.high
     )[0]
@@ -96,7 +99,7 @@ def _reason(solution: Solution, index: int) -> str | None:
     if _slow_misfit(solution) > _HOPELESS_SHARE:
         return _NO_MATCH
     if is_stiffness(key):
-        chain = extremes(problem.machine(solution.vector))[0]
+        chain = problem.machine(solution.vector).extremes()[0]
         if math.tau / antiresonances(chain)[0] < _LEAST_SAMPLES_PER_PERIOD * problem.replay.recording.step:
             return "the record shows no ringing that its sampling rate could resolve"
         if not 1.1 / STIFFNESS_RANGE < value < STIFFNESS_RANGE / 1.1:

@@ -8,7 +8,6 @@ from hilbench.bench.keys import find_key
 from hilbench.bench.schema import Bench
 from hilbench.errors import InputError
 from plant.linear import antiresonances
-from plant.machines.record import extremes
 
 MOST_KEYS = 12
 EFFICIENCY = "axis.screw.efficiency"
@@ -44,7 +43,7 @@ def _weightiest(bench: Bench, keys: list[str], figure: Callable[[Bench], float])
 
 
 def _total_inertia(bench: Bench) -> float:
-    return sum(extremes(bench.machine())[0].inertias)
+    return sum(bench.new_plant().extremes()[0].inertias)
 
 
 def checked_keys(bench: Bench, keys: list[str]) -> list[str]:
@@ -72,7 +71,7 @@ def is_elastic(key: str) -> bool:
 def slowest_mode(bench: Bench) -> float:
     """With the motor held, in rad/s; 0 for a rigid machine."""
     return min(
-        (float(mode) for chain in extremes(bench.machine()) for mode in antiresonances(chain)), default=0
+        (float(mode) for chain in bench.new_plant().extremes() for mode in antiresonances(chain)), default=0
     )
 
 

@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import convolve1d
 
+from hilbench.bench.schema import Bench
 from hilbench.errors import InputError
 from hilbench.studies.fit.recording import Array, Recording, rms
 from plant.jit import kernel
 from plant.linear import antiresonances
-from plant.machines.dynamics import advance, place
-from plant.machines.record import Machine, Plant, extremes, new_plant
+from plant.machines.built_in import BuiltInPlant, integrate
+from plant.records import Record
 
 MOST_STEPS = 1_000_000
 
@@ -27,6 +28,12 @@ _MOST_STEPS_PER_SAMPLE = 10
 _MOST_SUBSTEPS = 20_000_000
 # In one step the correction may close this share of the motor's gap.
 _CLOSED_PER_STEP = 0.5
+
+
+def plant_of(bench: Bench) -> BuiltInPlant:
+    plant = bench.machine().plant(bench.surroundings())
+    assert isinstance(plant, BuiltInPlant)
+    return plant
 
 
 class Circumstances(NamedTuple):
@@ -42,11 +49,11 @@ class Circumstances(NamedTuple):
 class Replay:
     """`machine` only sets the step, the correction's gain and the smoothing, which then stay as they are."""
 
-    def __init__(self, recording: Recording, position: float, machine: Machine) -> None:
-        chain, duration = extremes(machine)[0], float(np.ptp(recording.time))
+    def __init__(self, recording: Recording, position: float, machine: BuiltInPlant) -> None:
+        chain, duration = machine.extremes()[0], float(np.ptp(recording.time))
         self.recording, self._position, self._machine = recording, position, machine
         bandwidth = min(float(min(antiresonances(chain), default=_RIGID_BANDWIDTH)), 0.5 / recording.step)
-        gain, lightest = bandwidth * sum(chain.inertias), min(c.inertias[0] for c in extremes(machine))
+        gain, lightest = bandwidth * sum(chain.inertias), min(c.inertias[0] for c in machine.extremes())
         per_sample = math.ceil(gain * recording.step / (_CLOSED_PER_STEP * lightest))
         self._step = recording.step / min(per_sample, _MOST_STEPS_PER_SAMPLE)
         self._gain = min(gain, _CLOSED_PER_STEP * lightest / self._step)
@@ -83,47 +90,41 @@ class Replay:
     def time(self) -> Array:
         return self.binned(self._grid[1:])
 
-    def misfit(self, machine: Machine, unknown: Circumstances) -> Array:
+    def misfit(self, machine: BuiltInPlant, unknown: Circumstances) -> Array:
         """In N·m for each bin; infinite for a machine that cannot be simulated."""
         with np.errstate(all="ignore"):
             corrections = self.binned(self._played(machine, unknown)[0])
         return corrections if np.isfinite(corrections).all() else np.full_like(corrections, np.inf)
 
-    def positions(self, machine: Machine, unknown: Circumstances) -> Array:
+    def positions(self, machine: BuiltInPlant, unknown: Circumstances) -> Array:
         return self._played(machine, unknown)[1]
 
-    def _played(self, machine: Machine, unknown: Circumstances) -> Array:
-        plant, played = new_plant(machine), np.full((2, len(self.torque)), np.inf)
-        if not plant["max_substep"][0] * _MOST_SUBSTEPS > len(self.torque) * self._step:
+    def _played(self, machine: BuiltInPlant, unknown: Circumstances) -> Array:
+        p, played = machine.record, np.full((2, len(self.torque)), np.inf)
+        if not machine.max_substep * _MOST_SUBSTEPS > len(self.torque) * self._step:
             return played
         # A wrong model lags or leads the record a little, and must not be caught by the stops for that.
-        plant["stop_low"], plant["stop_high"] = -np.inf, np.inf
-        # At unit rate, the motor's speed is the ratio.
-        place(plant, self._position, 1.0)
+        p["stop_low"], p["stop_high"] = -np.inf, np.inf
         speed = self.speed[0] + 0.1 * unknown.speed * self._rms_speed
-        place(plant, self._position, speed / plant["motor_speed"][0])
-        _wind_up(plant, self.torque[0] + unknown.wind_up * self._rms_torque)
+        wound_up = self.torque[0] + unknown.wind_up * self._rms_torque
+        machine.place(self._position, speed / machine.linearised(self._position).ratio, wound_up)
+        machine.port["time"], machine.port["duration"] = self._grid[0], self._step
         torque = self._lagged_torque(unknown.torque_lag) if unknown.torque_lag else self.torque
-        _follow(plant, torque, self.speed, self._step, self._gain, played)
+        _follow(p, machine.table, machine.port, torque, self.speed, self._gain, played)
         return played
 
     def _lagged_torque(self, lag: float) -> Array:
         return np.diff(np.interp(self._grid + lag * self._lag_unit, self._times, self._impulse)) / self._step
 
 
-def _wind_up(plant: Plant, torque: float) -> None:
-    p = plant[0]
-    if p["masses"] > 1:
-        twist = torque / p["stiffness"] + np.sign(torque) * p["half_backlash"]
-        p["middle_angle"] += twist
-        p["motor_angle"] += twist + (torque / p["first_stiffness"] if p["masses"] > 2 else 0.0)
-
-
 @kernel
-def _follow(plant: Plant, torque: Array, speed: Array, step: float, gain: float, played: Array) -> None:
-    p = plant[0]
+def _follow(
+    p: Record, table: Array, port: Record, torque: Array, speed: Array, gain: float, played: Array
+) -> None:
     correction = 0.0
     for index in range(len(torque)):
-        advance(p, torque[index] + correction, step)
-        correction = gain * (speed[index + 1] - p.motor_speed)
-        played[0, index], played[1, index] = correction, p.position
+        port.torque = torque[index] + correction
+        port.time += port.duration
+        integrate(p, table, port)
+        correction = gain * (speed[index + 1] - port.motor_speed)
+        played[0, index], played[1, index] = correction, port.position

@@ -12,8 +12,8 @@ from hilbench.errors import InputError
 from hilbench.studies.fit.estimation import CONFIDENCE_FACTOR, covariances, slopes, solve
 from hilbench.studies.fit.keys import changed, is_elastic, is_stiffness, value_of
 from hilbench.studies.fit.recording import Array, Recording, noise_level, rms
-from hilbench.studies.fit.replay import Circumstances, Replay
-from plant.machines.record import Machine
+from hilbench.studies.fit.replay import Circumstances, Replay, plant_of
+from plant.machines.built_in import BuiltInPlant
 
 STIFFNESS_RANGE = 30.0
 """Stiffness is sought within this factor of its start."""
@@ -35,7 +35,7 @@ class Problem:
         self.bench, self.keys, self.replay, self._tick = bench, keys, replay, tick
         self.floor = _FLOOR_SHARE * replay.recording.rms_torque
         self.starts = np.array([value_of(bench, key) for key in keys])
-        if not np.isfinite(replay.misfit(bench.machine(), Circumstances())).all():
+        if not np.isfinite(replay.misfit(plant_of(bench), Circumstances())).all():
             raise InputError(
                 f"{replay.recording.name}: the bench's machine cannot follow this record. Check the record's "
                 "units; if the machine is very stiff, use --plant rigid."
@@ -53,8 +53,8 @@ class Problem:
     def values(self, vector: Array) -> Array:
         return vector[: len(self.keys)] * self.scales
 
-    def machine(self, vector: Array) -> Machine:
-        return changed(self.bench, dict(zip(self.keys, self.values(vector).tolist(), strict=True))).machine()
+    def machine(self, vector: Array) -> BuiltInPlant:
+        return plant_of(changed(self.bench, dict(zip(self.keys, self.values(vector).tolist(), strict=True))))
 
     def errors(self, vector: Array, replay: Replay | None = None) -> Array:
         self._tick()
@@ -75,11 +75,11 @@ class Problem:
 
     def _usual_size(self, key: str, most: float) -> float:
         """For a key that starts at zero: about the value that would make a noticeable difference."""
-        base, size = self.replay.misfit(self.bench.machine(), Circumstances()), 1e-8
+        base, size = self.replay.misfit(plant_of(self.bench), Circumstances()), 1e-8
         wanted = _USUAL_EFFECT * self.replay.recording.rms_torque
         while 10 * size <= most:
             effect = rms(
-                self.replay.misfit(changed(self.bench, {key: size}).machine(), Circumstances()) - base
+                self.replay.misfit(plant_of(changed(self.bench, {key: size})), Circumstances()) - base
             )
             if effect > wanted / 10:
                 return min(size * wanted / effect, most) if np.isfinite(effect) else size / 10
@@ -110,7 +110,7 @@ def search(
     bench: Bench, keys: list[str], recording: Recording, position: float, tick: Callable[[], None]
 ) -> Solution:
     """`tick` is called before each replay."""
-    problem = Problem(bench, keys, Replay(recording, position, bench.machine()), tick)
+    problem = Problem(bench, keys, Replay(recording, position, plant_of(bench)), tick)
     # A search that starts on a bound would creep away from it too slowly.
     vector = np.append(problem.starts / problem.scales, np.zeros(_CIRCUMSTANCES))
     vector = np.clip(vector, problem.low + 1e-2, problem.high - 1e-2)

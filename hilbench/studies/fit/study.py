@@ -19,7 +19,7 @@ from hilbench.sessions.record import Session
 from hilbench.studies.fit.findings import estimates_of, misfit_note, unbalance_of
 from hilbench.studies.fit.keys import EFFICIENCY, checked_keys, is_elastic, slowest_mode, usual_keys, value_of
 from hilbench.studies.fit.recording import Recording, from_session, from_table, noise_level
-from hilbench.studies.fit.replay import Circumstances, Replay
+from hilbench.studies.fit.replay import Circumstances, Replay, plant_of
 from hilbench.studies.fit.result import Estimate, Fit, Traces
 from hilbench.studies.fit.search import search
 from hilbench.units import RPM
@@ -51,13 +51,14 @@ def fit(
     the usual ones. `start_angle` is where the load is at the first sample, in degrees or mm.
     """
     recording, start, notes = _opened(source, bench, overrides)
-    start.machine()
+    if start.machine_table not in ("axis", "train"):
+        raise InputError(f"{start.machine_table}: only an [axis] or a [train] can be fitted. Start from one.")
     position = _start_position(recording, start, start_angle, notes)
     named = checked_keys(start, [keys] if isinstance(keys, str) else list(keys or ()))
     wanted = named or usual_keys(start)
     held = {key: why for key in wanted if (why := _hopeless(key, start, recording, bool(named)))}
     estimates = {key: Estimate(value_of(start, key), reason=held.get(key)) for key in wanted}
-    replay, unbalance, angle = Replay(recording, position, start.machine()), None, None
+    replay, unbalance, angle = Replay(recording, position, plant_of(start)), None, None
     misfit = None
     if free := [key for key in wanted if key not in held]:
         replays = itertools.count()
@@ -74,7 +75,7 @@ def fit(
         notes += [*filter(None, [misfit_note(solution)]), *_assumptions(start, estimates)]
     if progress:
         progress(1.0)
-    before = replay.misfit(start.machine(), Circumstances())
+    before = replay.misfit(plant_of(start), Circumstances())
     traces = Traces(
         replay.time,
         replay.binned(replay.speed[1:]),

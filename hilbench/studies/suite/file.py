@@ -105,7 +105,7 @@ class Suite(_Changes):
 def read_suite(path: Path) -> Suite:
     data = read_toml(path)
     check_format_version(data, SUITE_FORMAT_VERSION, str(path))
-    if stray := next((key for key in data if key in Bench.model_fields.keys() - Suite.model_fields), None):
+    if stray := next((key for key in data if key in Bench.fields_by_key().keys() - Suite.model_fields), None):
         if "case" not in data:
             raise InputError(f"{path} is a bench file, since it has no [[case]]. Run it with `hilbench run`.")
         place = "case" if stray in Case.model_fields else "set"

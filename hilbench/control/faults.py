@@ -5,9 +5,35 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hilbench.control.state import ACTIVE, OVER, STUCK, STUCK_AT_LAST, WAITING
 from plant.jit import inner
-from plant.machines.record import Record
+from plant.records import Field, Record, layout
+
+POSITION_SENSOR, SPEED_SENSOR, TORQUE_SENSOR = range(3)
+HEALTHY, STUCK_AT_LAST, STUCK = range(3)
+WAITING, ACTIVE, OVER = range(3)
+
+FIELDS = [
+    Field("fault_count", "", "How many triggers are in use", "i8"),
+    Field("sensors_faulty", "", "Whether any fault acts on a sensor", "i8"),
+    Field("random", "", "The generator's state", "u8"),
+    Field("sensor_state", "", "HEALTHY, or stuck", "i8", (3,)),
+    Field("sensor_offset", "SI", "Added to each sensor's reading", shape=(3,)),
+    Field("sensor_noise", "SI", "The standard deviation of its noise", shape=(3,)),
+    Field("sensor_held", "SI", "What it reads while it is stuck", shape=(3,)),
+]
+
+TRIGGER = layout(
+    [
+        Field("state", "", "WAITING, ACTIVE or OVER", "i8"),
+        Field("column", "", "Of the channel that its condition reads", "i8"),
+        Field("earliest", "s", "It does not begin before this"),
+        Field("sense", "", "It begins once sense × (channel − threshold) > 0"),
+        Field("threshold", "", "In the channel's unit"),
+        Field("duration", "s", "For how long it acts"),
+        Field("began", "s", "When it began"),
+    ]
+)
+"""When one fault acts."""
 
 # Ticks fall on round times only to within rounding.
 _SAME_TIME = 1e-9

@@ -1,0 +1,200 @@
+"""Measuring a foreign model over its move, in simulation, for the feed-forward and the gains.
+
+A servo sweeps it out and back, slowly with a ripple on the speed and then fast. For each direction,
+τ = J(θ)·dω + ½·J′(θ)·ω·dθ + G(θ) + b·|ω| + q·ω² is fitted to what happened, with J and G as splines.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from plant.adapters.geared import GearedModel
+from plant.adapters.model import ModelError
+from plant.adapters.probing import Masses, Servo, creep, first_mass
+from plant.interface import Array
+
+ROWS = 1024
+
+_LEAST_PIECES, _MOST_PIECES = 8, 100
+_PIECE_ANGLE = math.radians(12)
+_RIPPLES_PER_PIECE = 3
+_LEAST_RIPPLE_STEPS = 160
+_LEAST_SWEEP_S = 4.0
+_MOST_SWEEP_STEPS = 60_000
+_RAMP_SHARE = 0.04
+_BIN_STEPS = 16
+_SMOOTHNESS = 1e-3
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What the model will be asked to do."""
+
+    low: float
+    high: float
+    top_rate: float
+    top_acceleration: float
+    turns: bool
+    peak_torque: float
+    max_speed: float
+    step: float
+
+
+class Law(NamedTuple):
+    """Of one direction, at the motor. The arrays are on `Survey.places`."""
+
+    J: Array
+    G: Array
+    b: float
+    q: float
+
+
+class Survey(NamedTuple):
+    places: Array
+    angle: Array
+    N: Array
+    dN: Array
+    up: Law
+    down: Law
+    masses: Masses
+    misfit: float
+    """The RMS torque that the laws do not explain, of the motor's peak torque or of the model's own."""
+
+
+class Driver:
+    """Takes the load along a path, and learns the ratio on the way."""
+
+    def __init__(
+        self, model: GearedModel, masses: Masses, ratio: float, brief: Brief, load: float = 0.0
+    ) -> None:
+        self._model, self._ratio, self._brief = model, ratio, brief
+        self._servo = Servo(model, masses, brief.step, load)
+        self._gain = min(self._servo.bandwidth / 8, masses.mode * max(masses.damping_ratio, 0.02))
+        self.settling_time = 10 / min(self._servo.bandwidth, masses.mode)
+
+    def follow(self, start: float, rates: Array) -> Array:
+        """Returns the torque, and the motor's speed and angle and the load's position, after each step."""
+        model, rows, step = self._model, [], self._brief.step
+        mark, stride = (model.angle, model.position), (self._brief.high - self._brief.low) / 100
+        for place, rate in zip((start + np.cumsum(rates) * step).tolist(), rates.tolist(), strict=True):
+            torque = self._servo.follow(self._ratio * (rate + self._gain * (place - model.position)))
+            rows.append((torque, model.speed, model.angle, model.position))
+            if abs(model.position - mark[1]) > stride:
+                if (seen := (model.angle - mark[0]) / (model.position - mark[1])) > 0:
+                    self._ratio += (min(seen, 3 * self._ratio) - self._ratio) / 2
+                mark = (model.angle, model.position)
+        return np.array(rows)
+
+    def go_to(self, position: float) -> None:
+        brief, model = self._brief, self._model
+        self.follow(model.position, np.zeros(1))
+        span = brief.high - brief.low
+        for _ in range(4):
+            if abs(distance := position - model.position) < 1e-4 * span:
+                return
+            duration = max(self.settling_time, _LEAST_SWEEP_S * math.sqrt(min(abs(distance) / span, 4.0)) / 2)
+            shape = np.hanning(_steps(duration, brief.step))
+            rest = np.zeros(_steps(self.settling_time, brief.step))
+            self.follow(model.position, np.append(distance * shape / shape.sum() / brief.step, rest))
+        if not abs(position - model.position) < 0.02 * span:
+            raise ModelError(
+                f"it could not be driven to {position:.4g} (in SI), and stayed at {model.position:.4g}. "
+                "Keep the move within what the model allows."
+            )
+
+
+def survey(model: GearedModel, brief: Brief) -> Survey:
+    span, middle = brief.high - brief.low, (brief.low + brief.high) / 2
+    first = first_mass(model, middle, brief.peak_torque, brief.step)
+    inwards = 1.0 if model.position <= middle + 0.01 * span else -1.0
+    speed = min(0.01 * brief.max_speed, 0.05 * span * abs(model.ratio))
+    masses, ratio = creep(model, first, middle, inwards * speed, brief.step)
+    model.start(brief.low)
+    driver = Driver(model, masses, ratio, brief)
+    driver.go_to(brief.low)
+    driver.follow(brief.low, np.zeros(_steps(driver.settling_time, brief.step)))
+    pieces = int(np.clip(span / _PIECE_ANGLE if brief.turns else 0, _LEAST_PIECES, _MOST_PIECES))
+    slow, fast = _sweeps(brief, masses, pieces)
+    ends = ((brief.low, 1), (brief.high, -1))
+    records = [driver.follow(end, sense * rates) for rates in (slow, fast) for end, sense in ends]
+    if (covered := float(np.ptp(np.concatenate(records[:2])[:, 3]) / span)) < 0.9:
+        raise ModelError(
+            f"it went only {covered:.0%} of the way. Keep the move within what the model allows."
+        )
+    knots = np.pad(np.linspace(brief.low, brief.high, pieces + 1), 3, mode="edge")
+    basis = BSpline(knots, np.eye(pieces + 3), 3)
+    places = np.linspace(brief.low, brief.high, ROWS)
+    laws = [_law(records[side::2], basis, places, brief.step, 1 - 2 * side, masses) for side in (0, 1)]
+    scale = max(0.1 * brief.peak_torque, *(float(np.abs(law.G).max()) for law, _ in laws))
+    gearing = _gearing(np.concatenate(records[:2])[::4], basis, places)
+    return Survey(places, *gearing, laws[0][0], laws[1][0], masses, max(miss for _, miss in laws) / scale)
+
+
+def _steps(duration: float, step: float) -> int:
+    return int(np.clip(round(duration / step), 20, _MOST_SWEEP_STEPS))
+
+
+def _sweeps(brief: Brief, masses: Masses, pieces: int) -> tuple[Array, Array]:
+    """The load's speed at each step of the slow sweep and of the fast one."""
+    span, step = brief.high - brief.low, brief.step
+    period = max(_LEAST_RIPPLE_STEPS * step, 10 * math.tau / masses.mode)
+    count = _steps(max(_LEAST_SWEEP_S, _RIPPLES_PER_PIECE * pieces * period), step)
+    share = np.linspace(0, 1, count)
+    level = np.sin(np.pi / 2 * np.minimum(np.minimum(share, 1 - share) / _RAMP_SHARE, 1)) ** 2
+    rate = span / (count * step)
+    # Harder than the move, a ripple would turn the flow of power round more often than the move does.
+    ripple = float(np.clip(0.3 * brief.top_acceleration * period / math.tau / rate, 0.005, 0.3))
+    slow = level * (1 + ripple * np.sin(math.tau * np.arange(count) * step / period))
+    # A move that is slower than the sweep is measured nearer to its own speed.
+    other_rate = max(brief.top_rate, 2 * rate) if brief.top_rate > rate else rate / 2
+    fast = (
+        np.hanning(_steps(max(2 * span / other_rate, period), step))
+        if other_rate > rate
+        else np.repeat(level, 2)
+    )
+    return span * slow / (slow.sum() * step), span * fast / (fast.sum() * step)
+
+
+def _gearing(record: Array, basis: BSpline, places: Array) -> tuple[Array, Array, Array]:
+    angle, position = record[:, 2], record[:, 3]
+    line = np.polynomial.Polynomial.fit(position, angle, 1)
+    if np.abs(line(position) - angle).max() < 1e-4 * np.ptp(angle):
+        return line(places), line.deriv()(places), np.zeros(ROWS)
+    spline = BSpline(basis.t, np.linalg.lstsq(basis(position), angle, rcond=None)[0], 3)
+    if not (ratio := spline(places, 1)).min() > 0:
+        raise ModelError("its load turns back while its shaft goes on. Keep the move clear of dead centres.")
+    return spline(places), ratio, spline(places, 2)
+
+
+def _law(
+    records: list[Array], basis: BSpline, places: Array, step: float, sense: int, masses: Masses
+) -> tuple[Law, float]:
+    """And its RMS misfit."""
+    usual_speed = float(np.median(np.abs(records[0][:, 1])))
+    blocks = []
+    for record in records:
+        torque, (speed, _, place) = record[1:, 0], ((record[1:, 1:] + record[:-1, 1:]) / 2).T
+        d_speed, rate = np.diff(record[:, 1]) / step, np.diff(record[:, 3]) / step
+        shape, size = basis(place), np.abs(speed)
+        inertial = shape * d_speed[:, None] + basis(place, 1) * (speed * rate / 2)[:, None]
+        # The jerk takes up an output's delay, which would otherwise pass for viscous friction.
+        terms = np.column_stack([inertial, shape, size, size**2, np.gradient(d_speed), torque])
+        bins = len(terms) // _BIN_STEPS
+        moving = (sense * speed > 0.1 * usual_speed)[: bins * _BIN_STEPS].reshape(bins, -1).all(axis=1)
+        blocks.append(terms[: bins * _BIN_STEPS].reshape(bins, _BIN_STEPS, -1).mean(axis=1)[moving])
+    rows, count = np.concatenate(blocks), len(basis.c)
+    if len(rows) < 2 * count:
+        raise ModelError("it does not move steadily under a speed loop, so it cannot be measured.")
+    terms, torque = rows[:, :-1], rows[:, -1]
+    sizes = np.linalg.norm(terms, axis=0) + 1e-300
+    # Where the sweeps say little of the inertia, as at their ends, it goes on as it was.
+    smooth = np.zeros((count - 1, terms.shape[1]))
+    smooth[:, :count] = np.diff(np.eye(count), axis=0) * np.median(sizes[:count]) * math.sqrt(_SMOOTHNESS)
+    wanted = np.append(torque, np.zeros(len(smooth)))
+    factors = np.linalg.lstsq(np.concatenate([terms, smooth]) / sizes, wanted, rcond=1e-9)[0] / sizes
+    inertia, load = (basis(places) @ factors[part * count :][:count] for part in (0, 1))
+    law = Law(np.maximum(inertia, 0.02 * masses.total), load, *factors[2 * count :][:2].tolist())
+    return law, float(np.sqrt(np.mean((terms @ factors - torque) ** 2)))
