@@ -45,15 +45,14 @@ def main(file: Path | None, qt_failed: Callable[[str], None]) -> int:
 
     def signalled(name: str) -> None:
         caught.add(name)
-        if window.station.live:
-            window.station.live.abort(INTERRUPTED)
+        window.station.halt(INTERRUPTED)
 
     def obey_signals() -> None:
         if caught - {"SIGTSTP"}:
             window.quit()
         elif caught and window.station.busy:
             window.station.abort(INTERRUPTED)
-        elif caught:
+        elif caught and sys.platform != "win32":
             # Ctrl-Z suspends the window only once the drive is off.
             caught.clear()
             signal.raise_signal(signal.SIGSTOP)

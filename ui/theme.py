@@ -61,7 +61,7 @@ QLabel[tone="bad"] { color: $bad; }
 QLabel[tone="heading"] { font-weight: bold; }
 QLabel[tone="title"] { font-size: 24pt; font-weight: bold; }
 QLabel#verdict { font-size: 13pt; font-weight: bold; }
-QLabel#banner { padding: 5px 10px; border-radius: 4px; font-weight: bold; background: $calm_fill; }
+QLabel#banner { padding: 2px 10px; border-radius: 4px; font-weight: bold; background: $calm_fill; }
 QLabel#banner[tone="armed"] { background: #f0b429; color: #1b1400; }
 QLabel#banner[tone="live"] { background: #c4160c; color: white; }
 QFrame#card { background: $base; border: 1px solid $border; border-radius: 6px; }
@@ -93,7 +93,7 @@ QTabWidget::pane { border: none; border-top: 1px solid $border; }
 QTabBar::tab { padding: 5px 10px; color: $muted; border-bottom: 3px solid transparent; }
 QTabBar::tab:selected { color: $text; border-bottom-color: $accent; }
 QTabBar::tab:hover { color: $text; }
-QTabBar#pages::tab { padding: 6px 16px; }
+QTabBar#pages::tab { padding: 6px 13px; }
 QTableView, QListView { border: 1px solid $border; }
 QListView#sections::item { padding: 4px 6px; }
 QHeaderView { background: $base; }

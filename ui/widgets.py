@@ -1,6 +1,7 @@
 """Small parts that every page uses. Text from users, files and drives is never read as markup."""
 
 import html
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -18,6 +19,7 @@ from PyQt5.QtWidgets import (
     QLayout,
     QPushButton,
     QScrollArea,
+    QSizePolicy,
     QTableWidget,
     QTableWidgetItem,
     QToolButton,
@@ -55,6 +57,47 @@ class Message(Label):
     def say(self, text: str, tone: str | None = None) -> None:
         super().say(text, tone)
         self.setVisible(bool(text))
+
+
+class Lines(Label):
+    """Keeps its size whatever it says, so that no control near it moves. Its tool tip has the whole text."""
+
+    def __init__(self, count: int, text: str = "", tone: str = "") -> None:
+        self._count, self._whole = count, ""
+        super().__init__(text, tone, wrap=True)
+        self.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Fixed)
+
+    def say(self, text: str, tone: str | None = None) -> None:
+        self._whole = text
+        super().say(self._fitting(), tone)
+        self.setToolTip(tip(text))
+
+    def text(self) -> str:
+        return self._whole
+
+    def event(self, event: QEvent) -> bool:
+        handled = super().event(event)
+        if event.type() in (QEvent.Polish, QEvent.FontChange, QEvent.StyleChange, QEvent.Resize):
+            margins = self.contentsMargins()
+            self.setFixedHeight(self._room + margins.top() + margins.bottom())
+            self.setText(self._fitting())
+        return bool(handled)
+
+    @property
+    def _room(self) -> int:
+        return int(self._count * max(self.fontMetrics().lineSpacing(), self.fontMetrics().height()))
+
+    def _fitting(self) -> str:
+        def overflows(text: str) -> bool:
+            width = self.contentsRect().width() - 8
+            needed = self.fontMetrics().boundingRect(0, 0, width, 0, Qt.TextWordWrap, text)
+            return bool(needed.height() > self._room or needed.width() > width)
+
+        whole = self._whole
+        if not overflows(whole):
+            return whole
+        too_long = bisect_left(range(len(whole)), True, key=lambda length: overflows(f"{whole[:length]}…"))
+        return f"{whole[: max(too_long - 1, 0)]}…"
 
 
 class Choice(QComboBox):
@@ -243,6 +286,20 @@ def scrolling(layout: QLayout) -> QScrollArea:
     area.setWidgetResizable(True)
     area.setFrameShape(QFrame.NoFrame)
     area.setWidget(holder(layout))
+    return area
+
+
+class _Squeezable(QWidget):
+    def heightForWidth(self, width: int) -> int:
+        """A scroll area would give wrapped text, and with it the whole page, its preferred height."""
+        return int(self.minimumSizeHint().height())
+
+
+def on_any_screen(page: QWidget) -> QScrollArea:
+    """It scrolls where it cannot shrink any more, so that it never makes the window larger than the screen."""
+    area, squeezable = scrolling(column()), _Squeezable()
+    squeezable.setLayout(column(page))
+    area.setWidget(squeezable)
     return area
 
 

@@ -13,7 +13,7 @@ from hilbench.errors import HilbenchError, InputError
 from hilbench.runs.messages import CLOSED
 from hilbench.version import __version__
 from ui import dialogs, theme
-from ui.control.safety import Banner, Confirmation, EmergencyStop
+from ui.control.safety import Acknowledge, Banner, Confirmation, EmergencyStop
 from ui.control.station import Station
 from ui.files import Files
 from ui.menus import Entry, add_menus
@@ -23,7 +23,7 @@ from ui.pages.home import HomePage
 from ui.pages.run import RunPage
 from ui.pages.setup import SetupPage
 from ui.studies.tabs import BodeView, SizingView, SuiteView
-from ui.widgets import button, column, holder, row
+from ui.widgets import button, column, holder, on_any_screen, row
 from ui.workspace import Workspace, reference_document
 
 _FRAME = QSize(8, 40)
@@ -45,7 +45,7 @@ class Window(QMainWindow):
         self.workspace = workspace = Workspace(folder if folder.is_dir() else Path.cwd())
         self.station = station = Station(workspace, pace)
         self.files = Files(self, workspace, settings)
-        self.home, self.setup = HomePage(self.files.choose), SetupPage(workspace)
+        self.home, self.setup = HomePage(self.files.choose), SetupPage(workspace, station)
         self.connection = ConnectionPage(workspace, station, self.use_bench)
         self.run, self.history = RunPage(workspace, station, self.use_bench), HistoryPage(workspace, station)
         self.sizing, self.bode, self.suite = (
@@ -74,16 +74,18 @@ class Window(QMainWindow):
         self._tabs.setExpanding(False)
         for name, page in self.pages.items():
             self._tabs.addTab(name)
-            self._stack.addWidget(page)
+            self._stack.addWidget(on_any_screen(page))
         self._tabs.currentChanged.connect(self._stack.setCurrentIndex)
         self.banner, self.emergency = Banner(self.workspace, self.station), EmergencyStop(self.station)
         self.start = button("▶  Start", self._start, "Run the bench's move (F5).", "primary")
         self.stop = button("■  Stop", self.station.stop, "Brake, release the load and disable (F6).")
         for each in (self.start, self.stop):
-            each.setMinimumWidth(100)
+            each.setMinimumWidth(90)
             # The space bar, which holds a jog, must not start a run once the focus has moved on.
             each.setFocusPolicy(Qt.NoFocus)
-        left = column(self.banner, row(self._tabs, None, self.start, self.stop))
+        self.acknowledge = Acknowledge(self.station)
+        notice = row(self.banner, self.acknowledge, grow=self.banner)
+        left = column(notice, row(self._tabs, None, self.start, self.stop))
         top = row(left, self.emergency, grow=left)
         top.setContentsMargins(6, 4, 6, 0)
         layout = column(top, self._stack, grow=self._stack)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from PyQt5.QtWidgets import QGridLayout, QWidget
+from PyQt5.QtWidgets import QCheckBox, QGridLayout, QWidget
 
 from hilbench.bench.faults import DRIVE_FAULTS, ONE_OFF_FAULTS, Fault
 from hilbench.loop.job import ClearFaults, Inject
@@ -44,24 +44,39 @@ class FaultControls(QWidget):
             self.buttons[name] = button(name, lambda keys=keys: self._inject(keys), hint)  # type: ignore[misc]
             grid.addWidget(self.buttons[name], number // 2, number % 2)
         self.clear = button("Clear", lambda: station.request(ClearFaults()), "End every injected fault.")
+        self.arm = QCheckBox("Arm one fault on the real drive")
+        self.arm.toggled.connect(self._enable)
         self.setLayout(
-            column(grid, row(Label("For"), self.duration, self.clear, grow=self.duration), None, margin=4)
+            column(
+                self.arm,
+                grid,
+                row(Label("For"), self.duration, self.clear, grow=self.duration),
+                None,
+                margin=4,
+            )
         )
         station.changed.connect(self._enable)
         self._enable()
+
+    def hideEvent(self, event: object) -> None:
+        self.arm.setChecked(False)
 
     def _inject(self, keys: dict[str, Any]) -> None:
         self.duration.interpretText()
         duration_s = None if keys["kind"] in ONE_OFF_FAULTS else self.duration.value() or None
         self._station.request(Inject(Fault(at_s=0, duration_s=duration_s, **keys)))
+        self.arm.setChecked(False)
 
     def _enable(self) -> None:
         live = self._station.live
         info = live.info if live and self._station.running else None
+        real = info is not None and info.mode == "real"
         self.clear.setEnabled(info is not None)
+        self.arm.setEnabled(real)
+        self.arm.setChecked(real and self.arm.isChecked())
         for name, (_, keys) in _FAULTS.items():
             impossible = info is None or (
-                (keys["kind"] in DRIVE_FAULTS and info.mode == "real")
+                (real and (keys["kind"] in DRIVE_FAULTS or not self.arm.isChecked()))
                 or (keys["kind"] == "pressure-loss" and info.load != "elevation")
                 or (keys["kind"] == "delay" and info.mode == "simulation")
             )

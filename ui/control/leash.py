@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 from hilbench.errors import HilbenchError
-from hilbench.judging.verdict import NOT_DISABLED
-from hilbench.runs.messages import INTERRUPTED, STOPS
+from hilbench.runs.live import LiveRun, overseen_by
+from hilbench.runs.messages import INTERRUPTED, WINDOW_FROZE, halt_for
 from hilbench.sessions.record import RunInfo
 
 PATIENCE_S = 1.5
@@ -23,14 +23,13 @@ class Cancelled(HilbenchError):
 class Leash:
     def __init__(self) -> None:
         self.share = 0.0
-        self.address: str | None = None
-        """Of the last real drive that the study was allowed to enable."""
-        self.unconfirmed: list[str] = []
-        """Warnings of real drives that did not confirm that they are off."""
-        self._why: str | None = None
+        self.runs: list[LiveRun] = []
+        """Those in real time that the study has started, the newest last."""
+        self._stop = 0
         self._heard_at = time.monotonic()
         self._question: RunInfo | None = None
         self._answered = threading.Event()
+        self._confirmed = False
 
     def keep_alive(self) -> None:
         self._heard_at = time.monotonic()
@@ -39,7 +38,7 @@ class Leash:
         question = self._question
         if question:
             self._question = None
-        return None if self._why else question
+        return None if self._stop else question
 
     def answer(self, enable: bool) -> None:
         if not enable:
@@ -47,19 +46,19 @@ class Leash:
         self._answered.set()
 
     def cancel(self, why: int) -> None:
-        self._why = self._why or ("cancelled" if why == INTERRUPTED else STOPS[why - 1][1])
+        """Reaches the loop at once, whatever the study's thread is doing."""
+        self._stop = self._stop or why
+        for run in self.runs[-1:]:
+            run.abort(self._stop)
 
     def hold(self, work: Callable[["Leash"], Any]) -> Any:
         """This and the methods below run in the study's thread."""
-        try:
-            result = work(self)
-        except BaseException as error:
-            # A run that was cancelled leaves its ending's warnings as notes on the exception.
-            self.unconfirmed = getattr(error, "__notes__", []) if isinstance(error, Cancelled) else []
-            self._note(str(error))
-            raise
-        self._note(getattr(result, "reason", ""))
-        return result
+        with overseen_by(self._oversee):
+            try:
+                return work(self)
+            except (HilbenchError, KeyboardInterrupt):
+                self._raise_if_stopped()
+                raise
 
     def confirm(self, info: RunInfo) -> bool:
         self._answered.clear()
@@ -67,18 +66,23 @@ class Leash:
         while not self._answered.wait(_POLL_S):
             self._check()
         self._check()
-        self.address = (info.link or {}).get("address")
+        self._confirmed = True
         return True
 
     def progress(self, share: float) -> None:
         self.share = share
         self._check()
 
-    def _check(self) -> None:
-        if self.address and time.monotonic() - self._heard_at > PATIENCE_S:
-            self._why = self._why or "the window stopped answering"
-        if self._why:
-            raise Cancelled(f"Stopped: {self._why}.")
+    def _oversee(self, run: LiveRun) -> None:
+        self.runs.append(run)
+        if self._stop:
+            run.abort(self._stop)
 
-    def _note(self, reason: str) -> None:
-        self.unconfirmed += [NOT_DISABLED] if NOT_DISABLED in reason else []
+    def _check(self) -> None:
+        if self._confirmed and time.monotonic() - self._heard_at > PATIENCE_S:
+            self.cancel(WINDOW_FROZE)
+        self._raise_if_stopped()
+
+    def _raise_if_stopped(self) -> None:
+        if self._stop:
+            raise Cancelled(f"Stopped: {'cancelled' if self._stop == INTERRUPTED else halt_for(self._stop)}.")

@@ -1,7 +1,7 @@
 """The banner about a real motor, the emergency stop, and the question before enabling."""
 
-from PyQt5.QtCore import QEvent, QObject, Qt
-from PyQt5.QtGui import QKeyEvent
+from PyQt5.QtCore import QEvent, QObject, QPoint, Qt
+from PyQt5.QtGui import QKeyEvent, QMouseEvent
 from PyQt5.QtWidgets import QApplication, QMessageBox, QPushButton, QSizePolicy, QWidget
 
 from hilbench.runs.gate import what_will_happen
@@ -9,13 +9,15 @@ from hilbench.sessions.describe import clock_text, coupling_text, drive_text
 from hilbench.sessions.record import RunInfo
 from ui import dialogs
 from ui.control.station import Station
-from ui.widgets import Label
+from ui.widgets import Lines, tip
 from ui.workspace import Workspace
 
+_PRESSES = (QEvent.MouseButtonPress, QEvent.MouseButtonDblClick)
 
-class Banner(Label):
+
+class Banner(Lines):
     def __init__(self, workspace: Workspace, station: Station) -> None:
-        super().__init__(wrap=True)
+        super().__init__(2)
         self.setObjectName("banner")
         self._workspace, self._station = workspace, station
         workspace.changed.connect(self._refresh)
@@ -26,10 +28,12 @@ class Banner(Label):
         station, get = self._station, self._workspace.document.get
         info = station.question or (station.live.info if station.live else None)
         mode = info.mode if info else self._workspace.mode
+        alarms = " ".join(f"{alarm.drive} {alarm.finding}." for alarm in station.alarms.standing)
         if station.enabled:
-            self.say(f"A REAL MOTOR CAN MOVE. Drive {station.enabled}.", "live")
-        elif station.alarm:
-            self.say(f"A REAL MOTOR MAY MOVE. {station.alarm} A probe that finds it off clears this.", "live")
+            self.say(f"A REAL MOTOR CAN MOVE. Drive {station.enabled}. {alarms}".rstrip(), "live")
+        elif alarms:
+            self.say(f"A REAL MOTOR MAY MOVE. Use the wired emergency stop. {alarms}", "live")
+            self.setToolTip(tip(station.alarm or ""))
         elif mode == "real":
             port = get("drive.can") or get("drive.serial") or "no port yet"
             drive = drive_text(info) if info else f"{get('drive.profile')}, on {port}"
@@ -41,6 +45,32 @@ class Banner(Label):
             self.say(f"No real motor can move. Drive {drive}.", "")
         else:
             self.say("No real motor can move. Pure simulation.", "")
+
+
+class Acknowledge(QPushButton):
+    """Shows each alarm whole, and lets the operator clear those of drives that cannot be reached again."""
+
+    def __init__(self, station: Station) -> None:
+        super().__init__("Acknowledge…")
+        self.setToolTip("Read the alarm, and clear it once you have made the motor safe.")
+        self.setFocusPolicy(Qt.NoFocus)
+        self._station = station
+        self.clicked.connect(self._ask)
+        station.changed.connect(self._offer)
+        self._offer()
+
+    def _offer(self) -> None:
+        self.setVisible(bool(self._station.alarms.standing))
+
+    def _ask(self) -> None:
+        read = self._station.alarms.standing
+        lines = [
+            *(alarm.details for alarm in read),
+            "A probe that finds a drive off clears its alarm. Otherwise, go on only if you have seen that "
+            "the motor stands and its power is off.",
+        ]
+        answers = {"The motor is safe": lambda: self._station.acknowledge(read)}
+        dialogs.ask(self.window(), "A real motor may move", "\n\n".join(lines), answers)
 
 
 class EmergencyStop(QPushButton):
@@ -67,13 +97,18 @@ class EmergencyStop(QPushButton):
             application.removeEventFilter(self)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if (
-            isinstance(event, QKeyEvent)
-            and event.key() == Qt.Key_Escape
-            and event.type() != QEvent.KeyRelease
-        ):
-            self._station.abort()
+        if isinstance(event, QKeyEvent):
+            if event.key() == Qt.Key_Escape and event.type() != QEvent.KeyRelease:
+                self._station.abort()
+        elif isinstance(event, QMouseEvent) and event.type() in _PRESSES and self._lies_at(event.globalPos()):
+            popup = QApplication.activePopupWidget()
+            # An open menu or drop-down takes every press for itself, and would only close.
+            if watched is self or (popup and not popup.geometry().contains(event.globalPos())):
+                self._station.abort()
         return False
+
+    def _lies_at(self, point: QPoint) -> bool:
+        return bool(self.rect().contains(self.mapFromGlobal(point)))
 
 
 class Confirmation(QObject):

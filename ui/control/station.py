@@ -7,6 +7,7 @@ from typing import Any
 from PyQt5.QtCore import QObject, Qt, QTimer, pyqtSignal
 
 from hilbench.bench.schema import Bench
+from hilbench.bench.wiring import Endpoint, tested_endpoint
 from hilbench.errors import HilbenchError
 from hilbench.loop.job import Request, Stop
 from hilbench.runs import drive_tools
@@ -18,11 +19,15 @@ from hilbench.runs.run import job_for, reserve
 from hilbench.sessions.channels import Column
 from hilbench.sessions.describe import drive_text
 from hilbench.sessions.record import Event, RunInfo
+from ui.control.alarms import Alarm, Alarms
 from ui.control.leash import PATIENCE_S, Leash
 from ui.tasks import Done, Failed, Tasks
+from ui.widgets import delayed
 from ui.workspace import Workspace
 
 _FRAME_MS = 25
+# Nothing listens to an idle link, so a probe's answer may be untrue soon after.
+_PROBE_LASTS_MS = 15_000
 
 
 class Station(QObject):
@@ -36,6 +41,8 @@ class Station(QObject):
     failed = pyqtSignal(object)
     probed = pyqtSignal(object)
     """A Probe, or the error that prevented one."""
+    outdated = pyqtSignal(str)
+    """The last probe's answer may no longer hold. The text says so, and why."""
 
     def __init__(self, workspace: Workspace, pace: float = 1.0) -> None:
         super().__init__()
@@ -47,10 +54,12 @@ class Station(QObject):
         self.question: RunInfo | None = None
         self.enabled: str | None = None
         """The real drive that this window has let move."""
-        self.alarm: str | None = None
-        """Why a real drive may be enabled although nothing runs."""
+        self.alarms = Alarms()
         self._workspace, self._pace = workspace, pace
-        self._alarm_address: str | None = None
+        self._probed: tuple[str, Bench] | None = None
+        """When, and with which bench, while that answer counts as fresh."""
+        self._ageing = delayed(self, lambda: self._outdate("and the link is not watched"), _PROBE_LASTS_MS)
+        workspace.changed.connect(self._compare_drives)
         self._state = ""
         self._acts: list[str] = []
         self._tasks = Tasks()
@@ -62,6 +71,11 @@ class Station(QObject):
     @property
     def busy(self) -> bool:
         return self.live is not None or self._tasks.busy
+
+    @property
+    def alarm(self) -> str | None:
+        """Why a real drive may be enabled although nothing runs."""
+        return " ".join(alarm.details for alarm in self.alarms.standing) or None
 
     @property
     def running(self) -> bool:
@@ -81,6 +95,7 @@ class Station(QObject):
             self.failed.emit(error)
             return
         self.manual, self._state = manual, "connecting"
+        self._outdate("before the last run")
         self._timer.start()
         self.changed.emit()
 
@@ -111,28 +126,40 @@ class Station(QObject):
             self.abort(INTERRUPTED)
 
     def abort(self, why: int = EMERGENCY) -> None:
-        if self.live:
-            self.live.abort(why)
-        if self.leash:
-            self.leash.cancel(why)
+        self.halt(why)
         self.answer(False)
 
+    def halt(self, why: int) -> None:
+        """The part of `abort` that is safe in any thread, and in a signal handler."""
+        if live := self.live:
+            live.abort(why)
+        if leash := self.leash:
+            leash.cancel(why)
+
+    def acknowledge(self, alarms: list[Alarm]) -> None:
+        now = time.strftime("%H:%M:%S")
+        self._acts += [f"alarm of {alarm.drive} acknowledged at {now}" for alarm in alarms]
+        self.alarms.acknowledge(alarms)
+        self.changed.emit()
+
     def probe(self, bench: Bench) -> None:
-        self._use_drive(lambda: drive_tools.probe(bench))
+        self._use_drive(drive_tools.probe, bench)
 
     def reset_fault(self, bench: Bench) -> None:
         act = f"fault reset at {time.strftime('%H:%M:%S')}, before this run"
-        self._use_drive(lambda: drive_tools.reset_fault(bench), act)
+        self._use_drive(drive_tools.reset_fault, bench, act)
 
     def study(self, work: Callable[[Leash], Any], done: Done, failed: Failed) -> None:
         """`work` runs in another thread, and hands the leash's `confirm` and `progress` to its runs."""
         if self.busy:
             return
         self.leash = leash = Leash()
+        self._outdate("before the last study")
 
         def finish(receiver: Done, answer: Any) -> None:
             self._timer.stop()
-            self._raise_alarm(leash.unconfirmed, leash.address)
+            for run in leash.runs:
+                self.alarms.note_run(run)
             self.leash = self.enabled = self.question = None
             receiver(answer)
             self.changed.emit()
@@ -143,27 +170,35 @@ class Station(QObject):
         self._timer.start()
         self.changed.emit()
 
-    def _use_drive(self, work: Callable[[], Probe], act: str | None = None) -> None:
-        def finish(answer: Probe | HilbenchError) -> None:
-            if isinstance(answer, Probe) and answer.address != "emulated":
+    def _use_drive(self, tool: Callable[[Bench], Probe], bench: Bench, act: str | None = None) -> None:
+        def answered(found: tuple[Probe, Endpoint]) -> None:
+            probe, drive = found
+            if drive.address:
                 self._acts += [act] if act else []
-                if answer.identity.enabled:
-                    found = (
-                        f"{answer.drive} on {answer.address} says that it is ENABLED, and not by this window."
-                    )
-                    self._raise_alarm([found], answer.address)
-                elif answer.address == self._alarm_address:
-                    self.alarm = None
+                self.alarms.note_probe(drive, probe.identity)
+            self._probed = time.strftime("%H:%M:%S"), bench
+            self._ageing.start()
+            tell(probe)
+            self._compare_drives()
+
+        def tell(answer: Probe | HilbenchError) -> None:
             self.probed.emit(answer)
             self.changed.emit()
 
         if not self.busy:
-            self._tasks.start(work, finish, finish)
+            self._outdate("before this probe")
+            self._tasks.start(lambda: (tool(bench), tested_endpoint(bench)), answered, tell)
             self.changed.emit()
 
-    def _raise_alarm(self, warnings: list[str], address: str | None) -> None:
-        if warnings and address:
-            self.alarm, self._alarm_address = " ".join(warnings), address
+    def _compare_drives(self) -> None:
+        bench = self._workspace.bench
+        if self._probed and bench and bench.drive != self._probed[1].drive:
+            self._outdate("before the drive's keys were changed")
+
+    def _outdate(self, why: str) -> None:
+        probed, self._probed = self._probed, None
+        if probed:
+            self.outdated.emit(f"Stale: the drive answered at {probed[0]}, {why}. Probe it again.")
 
     def _poll(self) -> None:
         """Only this timer gives signs of life, so a frozen window gives none."""
@@ -203,19 +238,12 @@ class Station(QObject):
 
     def _finish(self, live: LiveRun) -> None:
         self._timer.stop()
-        was_enabled, address = self.enabled, (live.info.link or {}).get("address") if live.info else None
         self.live = self.enabled = self.question = None
+        self.alarms.note_run(live)
         try:
             session = live.outcome()
         except HilbenchError as error:
-            if was_enabled and live.time_s is not None:
-                self._raise_alarm([f"It is not known whether {was_enabled} is disabled."], address)
             self.failed.emit(error)
             return
-        ending = session.result.ending
-        if was_enabled and ending and ending.drive_disabled is False:
-            self._raise_alarm(ending.warnings, address)
-        elif was_enabled and address == self._alarm_address:
-            self.alarm = None
         self.ended.emit(session)
         self._workspace.logs_changed.emit()

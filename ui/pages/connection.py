@@ -80,6 +80,7 @@ class ConnectionPage(QWidget):
         workspace.blamed.connect(self._load)
         station.changed.connect(self._enable)
         station.probed.connect(self._show_probe)
+        station.outdated.connect(self._mark_stale)
         self._load()
 
     def _mode_card(self) -> QWidget:
@@ -244,6 +245,11 @@ class ConnectionPage(QWidget):
             self.port.setItemData(number, tip(description), Qt.ToolTipRole)
         line.setText(stated)
         line.setPlaceholderText("such as socketcan:can0" if link == "can" else "such as COM3")
+
+    def _mark_stale(self, words: str) -> None:
+        if self.findings.rowCount():
+            self.answer.say(words, "warn")
+            self.findings.fill([[Toned(text, "faint") for text in line] for line in self.findings.texts()])
 
     def _show_probe(self, probe: Probe | HilbenchError) -> None:
         if isinstance(probe, HilbenchError):

@@ -29,7 +29,7 @@ from ui.scope.replay import ReplayBar
 from ui.scope.scope import Scope
 from ui.scope.trace import LiveTrace, Trace
 from ui.tasks import Tasks
-from ui.widgets import Label, Message, Table, Toned, button, capital, card, column, holder, row, tip
+from ui.widgets import Label, Lines, Message, Table, Toned, button, capital, card, column, holder, row, tip
 from ui.workspace import Workspace
 
 _PHASES = ("Taking up the load", "Moving", "Holding", "Releasing the load")
@@ -68,15 +68,15 @@ class RunPage(QWidget):
         self.events.setWordWrap(True)
         self.verdict, self.reason = (
             Label("READY", "muted"),
-            Label("Press Start to run the bench's move.", wrap=True),
+            Lines(2, "Press Start to run the bench's move."),
         )
         self.verdict.setObjectName("verdict")
         self.reason.setTextInteractionFlags(Qt.TextSelectableByMouse)
-        self.against = Label("", "muted", wrap=True)
+        self.against = Lines(1, "", "muted")
         self.last_verdict = Label("", "muted")
         words = column(self.reason, self.against)
         words.setSpacing(0)
-        headline = row(self.verdict, words, self.scope.overlay_button, self.last_verdict, grow=words)
+        headline = row(self.verdict, words, self.last_verdict, self.scope.overlay_button, grow=words)
         headline.setSpacing(14)
         self.split = QSplitter(Qt.Horizontal)
         self.split.addWidget(
@@ -95,6 +95,7 @@ class RunPage(QWidget):
         station.ended.connect(self._end)
         station.failed.connect(self._fail)
         station.probed.connect(self._show_fault)
+        station.outdated.connect(lambda words: self.drive_fault.say(words, "warn"))
         station.changed.connect(self._show_state)
         workspace.changed.connect(self._show_state)
         self._show_state()
@@ -179,7 +180,7 @@ class RunPage(QWidget):
         self.last_verdict.setToolTip(tip(session.result.reason))
         ending = session.result.ending
         if ending and ending.cause == "drive-fault":
-            self.drive_fault.say(ending.reason)
+            self.drive_fault.say(ending.reason, "bad")
         if trace and session.path and trace.dropped:
             self.open_log(session)
 
@@ -200,6 +201,7 @@ class RunPage(QWidget):
             self._live = None
             self._say(headline, "bad", str(error))
             self.against.say("")
+            self.events.fill([("", Toned(self.reason.text(), "bad"))])
 
     def _show_state(self) -> None:
         station = self._station

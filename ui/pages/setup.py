@@ -14,6 +14,7 @@ from PyQt5.QtWidgets import (
     QWidget,
 )
 
+from ui.control.station import Station
 from ui.forms.section import Form, ListForm, section_page, sections_by_name
 from ui.machine.preview import Preview
 from ui.widgets import Message, button, column, delayed, holder, row, scrolling
@@ -29,6 +30,9 @@ _TITLES = {
 }  # fmt: skip
 _BLAMED_TABLE = re.compile(r"([\w.]+?)(?:\[(\d+)\])?(?:\.(\w+))?")
 _TYPING_PAUSE_MS = 600
+_IN_USE = (
+    "A run keeps the values that it began with. Safety is locked, and any other edit is for the next run."
+)
 
 
 class TextView(QPlainTextEdit):
@@ -56,9 +60,9 @@ class TextView(QPlainTextEdit):
 
 
 class SetupPage(QWidget):
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: Workspace, station: Station) -> None:
         super().__init__()
-        self._workspace = workspace
+        self._workspace, self._station = workspace, station
         self._pages: dict[str, QWidget] = {}
         self.forms: dict[str, Form | ListForm] = {}
         self.names = [*sections_by_name(), TEXT]
@@ -69,17 +73,20 @@ class SetupPage(QWidget):
             title = _TITLES.get(name) or name.rpartition(".")[2].title()
             self.list.addItem(QListWidgetItem("    " * name.count(".") + title))
         self.list.currentRowChanged.connect(self._show_section)
-        self.problem = Message()
+        self.problem, self.in_use = Message(), Message("warn")
         self._reveal = button("Show", self.reveal_problem, "Go to the key that is at fault.")
         notice = row(self.problem, self._reveal, grow=self.problem)
         self.split = QSplitter(Qt.Horizontal)
-        self.split.addWidget(holder(row(self.list, column(self._stack, notice, grow=self._stack))))
+        self.split.addWidget(
+            holder(row(self.list, column(self._stack, self.in_use, notice, grow=self._stack)))
+        )
         self.split.addWidget(self.preview)
         self.split.setChildrenCollapsible(False)
         self.split.setSizes([6400, 3600])
         self.setLayout(column(self.split, margin=6))
         workspace.changed.connect(self._list_sections)
         workspace.blamed.connect(self._show_problem)
+        station.changed.connect(self._lock)
         self._list_sections()
         self._show_problem()
 
@@ -125,6 +132,14 @@ class SetupPage(QWidget):
                 self._pages[name] = scrolling(column(page))
             self._stack.addWidget(self._pages[name])
         self._stack.setCurrentWidget(self._pages[name])
+        self._lock()
+
+    def _lock(self) -> None:
+        """Nobody must believe that a limit typed now guards the motor that is turning."""
+        in_use = self._station.live is not None or self._station.leash is not None
+        self.in_use.say(_IN_USE if in_use else "")
+        if "safety" in self.forms:
+            self.forms["safety"].setEnabled(not in_use)
 
     def _show_problem(self) -> None:
         problem = self._workspace.problem

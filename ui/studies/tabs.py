@@ -115,7 +115,9 @@ class SuiteView(StudyView):
         self.file, self.connected = QLineEdit(), QCheckBox("Use the drive chosen under Connection")
         self.file.setPlaceholderText("A suite file (.toml)")
         self.connected.setChecked(True)
-        self.connected.setToolTip("Otherwise the suite runs against whatever drive its own file names.")
+        self.connected.setToolTip(
+            "With the limits under Set-up, Safety. Otherwise the suite runs on the drive that its file names."
+        )
         options = row(self.file, button("Choose…", self._choose), self.connected, grow=self.file)
         about = "Runs every case of a suite, on the suite's own bench. The logs appear under History."
         self.arrange(about, options, Table(["Case", "Verdict", "Reason"], wide=2), pictured=False)
@@ -130,15 +132,19 @@ class SuiteView(StudyView):
         if not self.file.text().strip():
             raise InputError("Choose a suite file first.")
         path, folder = Path(self.file.text().strip()).expanduser(), self.workspace.log_folder
-        drive = flattened({"drive": bench.drive.model_dump(exclude_defaults=True)})
-        overrides = {"drive": None, **drive} if self.connected.isChecked() else {}
+        lender = bench if self.connected.isChecked() else None
         realtime = self.station.realtime
 
         def run(leash: Leash) -> Findings:
             from hilbench.studies.suite import run_suite
 
             result = run_suite(
-                path, overrides, log=folder, realtime=realtime, confirm=leash.confirm, progress=leash.progress
+                path,
+                drive_from=lender,
+                log=folder,
+                realtime=realtime,
+                confirm=leash.confirm,
+                progress=leash.progress,
             )
             rows: list[Sequence[Any]] = [
                 (case.name, outcome(case.verdict), case.reason) for case in result.cases
