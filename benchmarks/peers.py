@@ -32,7 +32,12 @@ def mujoco_move():
     from tests.plant.mujoco_model import mujoco_axis
 
     model, data = mujoco_axis(AXIS, integrator="Euler")
-    columns = (PROFILE.position, PROFILE.ratio, PROFILE.motor_speed, PROFILE.equilibrator_moment)
+    columns = (
+        PROFILE.position,
+        PROFILE.ratio,
+        PROFILE.motor_speed,
+        BENCH.new_plant().moments(PROFILE.position).equilibrator,
+    )
     rows = list(zip(*(column.tolist() for column in columns), strict=True))
 
     def run():

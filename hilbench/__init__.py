@@ -7,7 +7,7 @@ so that `import hilbench` is quick.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from hilbench.errors import DriveError, HilbenchError, InputError, Interrupted, LinkError
+from hilbench.errors import CodeNotAllowed, DriveError, HilbenchError, InputError, Interrupted, LinkError
 from hilbench.shadowing import check_not_shadowed as _check_not_shadowed
 from hilbench.version import __version__
 
@@ -62,6 +62,7 @@ _HOMES = {
 
 __all__ = [
     "Bench",
+    "CodeNotAllowed",
     "DriveError",
     "HilbenchError",
     "InputError",

@@ -7,6 +7,7 @@ from PyQt5.QtCore import QObject, QSettings, pyqtSignal
 from PyQt5.QtWidgets import QWidget
 
 from hilbench.bench.document import BenchDocument
+from hilbench.bench.template import starting_file
 from ui import dialogs
 from ui.workspace import Workspace, reference_document
 
@@ -27,8 +28,11 @@ class Files(QObject):
     def recent(self) -> list[str]:
         return [str(path) for path in self._settings.value("recent", [], list)]
 
-    def new(self) -> None:
-        self.unless_unsaved(lambda: self._show(reference_document()))
+    def new(self, machine: str = "elevation-axis") -> None:
+        document = (
+            reference_document() if machine == "elevation-axis" else BenchDocument(starting_file(machine))
+        )
+        self.unless_unsaved(lambda: self._show(document))
 
     def choose(self) -> None:
         dialogs.choose_file(self._window, "Open", self._workspace.document.folder, _KINDS, self.open)

@@ -8,7 +8,10 @@ from PyQt5.QtCore import QByteArray, QSettings, QSize, Qt
 from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabBar, QTabWidget, QWidget
 
+from hilbench.bench.load import load_bench
+from hilbench.bench.own_code import code_files
 from hilbench.bench.schema import Bench
+from hilbench.bench.starters import MACHINE_KINDS
 from hilbench.errors import HilbenchError, InputError
 from hilbench.runs.messages import CLOSED
 from hilbench.version import __version__
@@ -16,7 +19,7 @@ from ui import dialogs, theme
 from ui.control.safety import Acknowledge, Banner, Confirmation, EmergencyStop
 from ui.control.station import Station
 from ui.files import Files
-from ui.menus import Entry, add_menus
+from ui.menus import Entry, Submenu, add_menus
 from ui.pages.connection import ConnectionPage
 from ui.pages.history import HistoryPage
 from ui.pages.home import HomePage
@@ -97,6 +100,10 @@ class Window(QMainWindow):
         return {
             "&File": [
                 ("&New bench", "Ctrl+N", files.new),
+                Submenu(
+                    "New &machine",
+                    [(title, "", partial(files.new, kind)) for kind, title in MACHINE_KINDS.items()],
+                ),
                 ("&Open…", "Ctrl+O", files.choose),
                 ("&Save", "Ctrl+S", files.save),
                 ("Save &as…", "Ctrl+Shift+S", files.save_as),
@@ -159,8 +166,17 @@ class Window(QMainWindow):
             bench = self.workspace.checked_bench()
         except InputError as error:
             self._blame(error)
-        else:
-            act(bench)
+            return
+        if not (unknown := set(code_files(bench).values()) - self.workspace.trusted):
+            act(load_bench(bench, allow_code=True))
+            return
+
+        def trust() -> None:
+            self.workspace.trusted |= unknown
+            self.use_bench(act)
+
+        text = "This bench names code, which can do anything on this computer. Load it only if you trust its author."
+        dialogs.ask(self, "Load code?", "\n\n".join([text, *sorted(unknown)]), {"Load it": trust})
 
     def quit(self) -> None:
         """Closes without asking about unsaved changes."""

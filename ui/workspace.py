@@ -7,7 +7,7 @@ from typing import Any
 from PyQt5.QtCore import QObject, pyqtSignal
 
 from hilbench.bench.document import BenchDocument, Problem
-from hilbench.bench.schema import Bench
+from hilbench.bench.schema import MACHINES, Bench
 from hilbench.bench.template import bench_template
 from hilbench.bench.wiring import wiring_of
 from hilbench.errors import InputError
@@ -38,6 +38,8 @@ class Workspace(QObject):
         self.problem: Problem | None = None
         self.unit = "deg"
         """Of the load, when the document was last valid."""
+        self.trusted: set[str] = set()
+        """The files of code that the user has allowed, until the window closes."""
         self.show(reference_document())
 
     def show(self, document: BenchDocument) -> None:
@@ -86,7 +88,7 @@ class Workspace(QObject):
 
     @property
     def machine_table(self) -> str:
-        return next((name for name in ("train", "fourbar") if self.document.get(name) is not None), "axis")
+        return next((name for name in MACHINES[1:] if self.document.get(name) is not None), "axis")
 
     @property
     def mode(self) -> str:

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import math
+import pickle
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -36,6 +37,32 @@ class OwnCode:
     plant: Any = None
     controller: Any = None
 
+    def packed(self) -> "OwnCode":
+        """For another process, which cannot import the script that defines the objects."""
+        return OwnCode(self.allowed, _packed(self.plant, "plant"), _packed(self.controller, "controller"))
+
+
+class _Packed(bytes):
+    """Opened only under the guard, since that runs the user's code."""
+
+
+def _packed(given: Any, name: str) -> _Packed | None:
+    if given is None:
+        return None
+    import cloudpickle
+
+    try:
+        return _Packed(cloudpickle.dumps(given))
+    except Exception as error:
+        raise InputError(
+            f"{name}: this run has a process of its own, and the object cannot be copied there ({error}). "
+            "Pass a class that makes it, or name its file."
+        ) from None
+
+
+def _unpacked(given: Any) -> Any:
+    return guarded("copying it", pickle.loads, given) if isinstance(given, _Packed) else given
+
 
 def code_files(bench: "Bench") -> dict[str, str]:
     """By key: the files that would run code on this computer."""
@@ -47,6 +74,12 @@ def model_files(bench: "Bench") -> dict[str, str]:
     plant = bench.plant.file if bench.plant and bench.own_code.plant is None else None
     law = bench.controller.file if bench.controller and bench.own_code.controller is None else None
     return {key: file for key, file in (("plant.file", plant), ("controller.file", law)) if file}
+
+
+def own_code_names(bench: "Bench") -> str:
+    """Empty if the bench has none."""
+    given = [f"the {name}" for name in ("plant", "controller") if getattr(bench.own_code, name) is not None]
+    return " or ".join([*(f"{key} {file}" for key, file in model_files(bench).items()), *given])
 
 
 def require_allowed(bench: "Bench") -> None:
@@ -63,6 +96,10 @@ def file_hash(key: str, file: str) -> str:
             return hashlib.file_digest(opened, "sha256").hexdigest()
     except OSError as error:
         raise InputError(f"{key}: {file} cannot be read ({error.strerror}). Correct the path.") from None
+
+
+def file_hashes(bench: "Bench") -> dict[str, str]:
+    return {key: file_hash(key, file) for key, file in model_files(bench).items()}
 
 
 @contextmanager
@@ -82,7 +119,7 @@ def own_law(bench: "Bench") -> Any:
     """A function, or a fresh object of a callable class."""
     from plant.adapters.python_file import defined_in
 
-    law, table = bench.own_code.controller, bench.controller
+    law, table = _unpacked(bench.own_code.controller), bench.controller
     if law is None:
         law = defined_in(_path(bench, "controller.file"), table.function if table else None, "function")
     law = guarded("making it", law) if inspect.isclass(law) else law
@@ -132,7 +169,7 @@ def _path(bench: "Bench", key: str) -> Path:
 
 
 def _model(bench: "Bench", table: OwnPlant, step: float, rotor_in_model: bool) -> Model:
-    linear, given = table.load == "linear", bench.own_code.plant
+    linear, given = table.load == "linear", _unpacked(bench.own_code.plant)
     if table.kind == "python":
         from plant.adapters.python_class import PythonModel
         from plant.adapters.python_file import defined_in

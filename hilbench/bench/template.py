@@ -1,9 +1,15 @@
-"""The commented bench file that `hilbench init` writes, made from the schema."""
+"""The commented bench files that `hilbench init` writes. The reference axis's is made from the schema."""
 
 import json
+import re
+from importlib import resources
 from typing import Any
 
+from hilbench.bench import starters
 from hilbench.bench.keys import Key, sections
+from hilbench.bench.starters import MACHINE_KINDS
+from hilbench.errors import InputError
+from hilbench.files.schema import suggestion
 
 _HEAD = """\
 # A hilbench bench file. These values are the defaults: the reference axis and its move.
@@ -33,6 +39,23 @@ def bench_template() -> str:
                 parts.append(f"\n# {section.meaning}\n[{section.name}]\n")
             parts.extend(_line(key) for key in section.keys if key.kind is not list)
     return "".join(parts) + _TAIL
+
+
+def starting_file(machine: str) -> str:
+    """Any word of a kind's name will do, if it is in no other."""
+    words = set(re.findall("[a-z]+", machine.lower()))
+    found = [kind for kind, title in MACHINE_KINDS.items() if words and words <= _names(kind, title)]
+    if len(found) != 1:
+        raise InputError(
+            f"--machine: {machine!r:.60} is no kind of machine. {suggestion(machine, MACHINE_KINDS)}"
+        )
+    if found == ["elevation-axis"]:
+        return bench_template()
+    return (resources.files(starters) / f"{found[0]}.toml").read_text(encoding="utf-8")
+
+
+def _names(kind: str, title: str) -> set[str]:
+    return {kind.replace("-", ""), *re.findall("[a-z]+", f"{kind} {title}".lower())}
 
 
 def toml_value(value: Any) -> str:

@@ -17,6 +17,10 @@ Settings = Annotated[
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Plot = Annotated[Path | None, Option("--plot", metavar="FILE", help="Draw a picture: .png, .svg or .pdf.")]
 Force = Annotated[bool, Option("--force", help="Replace output files that exist.")]
+AllowCode = Annotated[
+    bool,
+    Option("--allow-code", help="Load the Python files and FMUs that the bench names. They can do anything."),
+]
 Plant = Annotated[
     str | None,
     Option("--plant", metavar="MODEL", help="rigid or two-mass; for a drive train, also three-mass."),

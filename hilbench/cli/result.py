@@ -49,6 +49,8 @@ def result_json(session: Session) -> dict[str, Any]:
         "link": info.link,
         "coupling": info.coupling,
         "coupling_note": coupling_text(info),
+        "model_hashes": info.model_hashes,
+        "model_notes": info.model_notes,
         "metrics": result.metrics,
         "timing": result.timing,
         "limits": [asdict(limit) for limit in result.limits],

@@ -17,6 +17,7 @@ FIELDS = [
     Field("source", "", "The move, or an operator who asks for a place or for a standstill", "i8"),
     Field("segment", "", "Of the move, at the last look-up", "i8"),
     Field("stopping", "", "Whether a controlled stop was asked for", "i8"),
+    Field("halted", "", "Whether the run has tripped, and only its stop is being followed", "i8"),
     Field("rate_hz", "Hz", "Of the ticks"),
     Field("ramp_start", "s", "When the load begins to come on; negative"),
     Field("ramp_time", "s", "How long it takes to come on, and to go"),
@@ -43,6 +44,8 @@ FIELDS = [
 
 @inner
 def phase_at(c: Record, time: float) -> int:
+    if c.halted:
+        return Phase.STOP.value
     if time < 0:
         return Phase.TAKE_UP.value
     if time > c.release_at:
@@ -64,6 +67,9 @@ def load_share_at(c: Record, time: float) -> tuple[float, float]:
 @inner
 def next_reference(c: Record, port: Record, segments: NDArray[np.void], time: float, elapsed: float) -> None:
     """Tell the plant the time, how much of its load it has, and where it should be."""
+    port.time, port.duration = time, elapsed
+    if c.halted:
+        return
     if c.source != FOLLOW_MOVE:
         now = ahead = _steered(c, time, elapsed)
     else:
@@ -71,7 +77,6 @@ def next_reference(c: Record, port: Record, segments: NDArray[np.void], time: fl
         if c.look_ahead > 0:
             ahead = _of_move(c, segments, time + c.look_ahead)
     c.reference, c.reference_rate, c.ahead, c.ahead_rate = now.position, now.rate, ahead.position, ahead.rate
-    port.time, port.duration = time, elapsed
     port.wanted_position, port.wanted_rate, port.wanted_acceleration = now
     port.load_share, c.share_rate = load_share_at(c, time)
 

@@ -3,7 +3,7 @@
 import importlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from importlib import resources
+from importlib import metadata, resources
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,8 @@ from hilbench.files.schema import (
 )
 from hilbench.links.base import Link
 
+ENTRY_POINTS = "hilbench.protocols"
+
 _PACKAGES = {
     "native": "native",
     "cia402": "cia402",
@@ -43,8 +45,20 @@ class DriveProtocol:
 
 
 def protocol_named(name: str) -> DriveProtocol:
-    protocol: DriveProtocol = importlib.import_module(f"hilbench.drives.{_PACKAGES[name]}").PROTOCOL
-    return protocol
+    """One of ours, or one that an installed package offers under ENTRY_POINTS."""
+    if name in _PACKAGES:
+        protocol: DriveProtocol = importlib.import_module(f"hilbench.drives.{_PACKAGES[name]}").PROTOCOL
+        return protocol
+    entry = metadata.entry_points(group=ENTRY_POINTS)[name]
+    try:
+        protocol = entry.load()
+    except Exception as error:
+        problem = f"cannot be loaded ({type(error).__name__}: {error})"
+    else:
+        if isinstance(protocol, DriveProtocol):
+            return protocol
+        problem = "is no DriveProtocol"
+    raise InputError(f"protocol {name}: {entry.value} {problem}. Mend or reinstall its package.")
 
 
 def profile_names() -> list[str]:
@@ -70,10 +84,13 @@ def load_profile(name: str | Path) -> DriveProfile:
 
 def profile_from(data: Mapping[str, Any], source: str) -> DriveProfile:
     """A profile from its keys, such as those kept in a session log."""
-    protocol = chosen(data.get("protocol"), list(_PACKAGES))
-    if not isinstance(protocol, str) or protocol not in _PACKAGES:
+    known = list(_PACKAGES)
+    if chosen(data.get("protocol"), known) not in known:
+        known += sorted(metadata.entry_points(group=ENTRY_POINTS).names)
+    protocol = chosen(data.get("protocol"), known)
+    if not isinstance(protocol, str) or protocol not in known:
         problem = "this key is required" if protocol is None else f"{protocol!r} is unknown"
-        raise InputError(f"{source}: protocol: {problem}. {suggestion(str(protocol), _PACKAGES)}")
+        raise InputError(f"{source}: protocol: {problem}. {suggestion(str(protocol), known)}")
     return validate(protocol_named(protocol).profile, {**data, "protocol": protocol}, source)
 
 

@@ -10,6 +10,7 @@ from hilbench.judging.expectation import Expect
 from hilbench.judging.limits import Limit
 from hilbench.judging.metrics import (
     FIDELITY,
+    OF_THE_STOP,
     REAL_TIME_UNITS,
     WHOLE_RUN_ONLY,
     Motion,
@@ -97,8 +98,8 @@ class Judge:
         with np.errstate(all="ignore"):
             for window in self._windows.values():
                 window.add(rows)
-            if self._info.realtime:
-                self._timing.add(rows)
+            if self._info.realtime and (ticked := bisect_left(rows[:, Column.PHASE], Phase.STOP.value)):
+                self._timing.add(rows[:ticked])
 
     def add_event(self, event: Event) -> None:
         self._first_s.setdefault(event.kind, event.time_s)
@@ -109,16 +110,18 @@ class Judge:
         return [self._judge(limit, timing).result for limit in self._limits]
 
     def finish(self, ending: Ending | None) -> Result:
-        timing = self._timing_figures(ending)
+        timing, stop = self._timing_figures(ending), ending.stop if ending else {}
         verdict, reason, limits = decide(
             ending,
-            [self._judge(limit, timing) for limit in self._limits],
+            [self._judge(limit, timing | stop) for limit in self._limits],
             self._expect,
             faults_planned=bool(self._info.bench.get("fault")),
             fault_s=self._first_s.get("fault"),
             trip_s=self._first_s.get("trip"),
         )
-        return Result(verdict, reason, _finite(self._motion.figures()), _finite(timing), limits, ending)
+        return Result(
+            verdict, reason, _finite(self._motion.figures() | stop), _finite(timing), limits, ending
+        )
 
     def _standard_first(self, rows: Rows) -> Rows:
         """The rows of another release, with each channel in the place that it has today, or NaN."""
@@ -153,6 +156,8 @@ class Judge:
             return "real time only"
         if self._info.mode == "simulation" and (metric or "").startswith("round_trip"):
             return "needs a drive"
+        if metric in OF_THE_STOP and not self._expect:
+            return "only after an expected trip"
         if metric == FIDELITY and not has_rotor(self._info):
             return "offset, dyno and shadow only"
         return None

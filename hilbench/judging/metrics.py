@@ -13,7 +13,8 @@ from hilbench.sessions.record import RunInfo
 Rows = NDArray[np.float64]
 
 FIDELITY = "emulation_error_rpm"
-WHOLE_RUN_ONLY = ("ticks", "loop_s")
+OF_THE_STOP = ("stop_time_s", "stop_torque_nm", "fall_deg", "fall_mm")
+WHOLE_RUN_ONLY = ("ticks", "loop_s", *OF_THE_STOP)
 DURATIONS = {"lateness": Column.LATENESS, "tick_cost": Column.TICK_COST, "round_trip": Column.ROUND_TRIP}
 REAL_TIME_UNITS = {"overruns": "", "overrun_percent": "%"} | {
     f"{name}_{figure}_us": "µs" for name in DURATIONS for figure in ("median", "p99", "max")
@@ -50,6 +51,9 @@ def metric_units(load: LoadKind) -> dict[str, str]:
         "energy_drawn_j": "J",
         "energy_regenerated_j": "J",
         FIDELITY: "rpm",
+        "stop_time_s": "s",
+        "stop_torque_nm": "N·m",
+        f"fall_{length}": length,
         "ticks": "",
         "loop_s": "s",
         **REAL_TIME_UNITS,

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hilbench.bench.own_code import file_hashes
 from hilbench.bench.wiring import Endpoint
 from hilbench.control.gains import Gains
 from hilbench.control.plan import Plan
@@ -37,6 +38,8 @@ def describe(job: Job, plan: Plan, drives: Prepared | None, gains: Gains, warnin
         steered=job.manual or job.excitation is not None,
         warnings=warnings,
         outlook=outlook_of(plan, job.excitation),
+        model_hashes=file_hashes(job.bench),
+        model_notes=list(plan.plant.notes),
         channels=job.bench.channels,
     )
 

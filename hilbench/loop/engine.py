@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack, nullcontext
 
+from hilbench.bench.own_code import blaming, explained, model_files, require_allowed
 from hilbench.clock import Clock, SimulatedClock, WallClock
 from hilbench.control.gains import Delay
 from hilbench.control.halt import Halt
@@ -10,16 +11,21 @@ from hilbench.control.trips import Status
 from hilbench.couplings.tuning import check_stability, tune
 from hilbench.errors import DriveError, LinkError
 from hilbench.loop import pacing
+from hilbench.loop.aftermath import Aftermath
 from hilbench.loop.description import describe
 from hilbench.loop.injector import Injector
 from hilbench.loop.job import Host, Job
 from hilbench.loop.journal import Journal
 from hilbench.loop.ring import DROPPED, LOOP_BEATS
-from hilbench.loop.run_state import RunState
+from hilbench.loop.run_state import Rows, RunState
 from hilbench.loop.scheduler import Scheduler
 from hilbench.loop.steering import Steering
+from hilbench.loop.trial import try_out
 from hilbench.rig.rig import Rig
 from hilbench.sessions.record import Ending, Event
+from plant.adapters.model import ModelError
+
+_WAITS_FOR_ROOM = 20
 
 
 def execute(job: Job, host: Host, rows_per_call: int | None = None) -> Ending:
@@ -27,8 +33,10 @@ def execute(job: Job, host: Host, rows_per_call: int | None = None) -> Ending:
 
     `rows_per_call` keeps pure simulation from running far ahead of its host.
     """
+    require_allowed(job.bench)
     with ExitStack() as stack:
-        engine = _Engine(job, host, stack, rows_per_call)
+        with blaming("plant", model_files(job.bench).get("plant.file")):
+            engine = _Engine(job, host, stack, rows_per_call)
         host.ready(engine.info)
         return engine.run()
 
@@ -38,6 +46,9 @@ class _Engine:
         self._job, self._host, self._rows_per_call = job, host, rows_per_call
         plan = make_plan(job.bench, job.wiring, job.manual)
         stack.callback(plan.plant.close)
+        foreign = job.bench.plant is not None or job.bench.has_own_law
+        tried = try_out(plan, host.check_stop) if foreign and job.wiring and job.realtime else []
+        self._model_failed = False
         self._clock: Clock = WallClock() if job.realtime else SimulatedClock()
         self._rig = rig = Rig(plan, job.wiring, self._clock, stack, job.emulator) if job.wiring else None
         drives = rig.prepared if rig else None
@@ -47,17 +58,17 @@ class _Engine:
             delay, gains = Delay(), tune(plan, Delay())
             stated = job.bench.loop.position_gain_per_s is not None
             warnings = check_stability(plan, delay, gains) if stated else []
-        host.ring.lay_out(len(job.bench.channels))
         self._state = state = RunState(plan, delay, gains, job.excitation)
         self._compiled = state.compiled and rig is None and not job.realtime
+        host.ring.lay_out(len(job.bench.channels))
         # Touching the rows now keeps page faults out of the loop.
         host.ring.rows[: state.planned_ticks] = 0.0
         # Compiling, or loading from the cache, must be over before anything is enabled.
         if self._compiled:
             state.simulate(host.ring.rows[:0], 0)
         else:
-            state.tell(host.ring.capacity, -1.0, 1 / plan.rate_hz, *[0.0] * 8)
-            state.ticker(host.ring.rows)()
+            state.set(halted=1)
+            state.tick_alone(host.ring.rows)(0, -1.0)
             self._state = state = RunState(plan, delay, gains, job.excitation)
         self._journal = Journal(host, self._clock)
         self._injector = Injector(state, rig.tested if rig else None, self._clock, self._journal.log)
@@ -66,7 +77,7 @@ class _Engine:
         self._dropping = False
         if job.realtime:
             warnings += pacing.claim_host(job.bench.loop)
-        self.info = describe(job, plan, drives, gains, [*plan.plant.warnings, *warnings])
+        self.info = describe(job, plan, drives, gains, [*plan.plant.warnings, *tried, *warnings])
 
     def run(self) -> Ending:
         rig, scheduler = self._rig, self._scheduler
@@ -90,6 +101,7 @@ class _Engine:
             self._host.event(Event(self._now(), "drive", f"while braking: {complaint}"))
         if rig:
             self._report_shutdown(rig, list(unconfirmed.values()))
+        stop = {} if cause == "completed" else self._follow_stop()
         disabled, dropped = not unconfirmed if rig else None, self._host.ring.counters[DROPPED]
         return Ending(
             cause,
@@ -102,13 +114,44 @@ class _Engine:
             list(unconfirmed.values()),
             list(unconfirmed),
             end.interrupted,
+            stop,
         )
+
+    def _follow_stop(self) -> dict[str, float]:
+        """Logs it, and returns its figures. The drives are off, and the ending stands whatever happens here."""
+        rig, zero = self._rig, self._journal.zero or 0.0
+        if not (self._scheduler.ticks and (rig or self._job.bench.brake)) or self._model_failed:
+            return {}
+        samples = [sample._replace(time=sample.time - zero) for sample in rig.braking] if rig else []
+        aftermath = Aftermath(self._state, self._scheduler.time, samples, self._log_rows)
+        try:
+            aftermath.follow(self._compiled)
+        except ModelError as error:
+            aftermath.events.append(Event(self._now(), "warning", f"the stop was not simulated: {error}"))
+        for event in aftermath.events:
+            self._host.event(event)
+        return aftermath.figures
+
+    def _log_rows(self, rows: Rows) -> None:
+        ring = self._host.ring
+        for _ in range(_WAITS_FOR_ROOM):
+            ring.counters[LOOP_BEATS] += 1
+            count = ring.put(rows)
+            self._scheduler.ticks += count
+            if not len(rows := rows[count:]):
+                return
+            self._host.make_room()
 
     def _run_to_end(self) -> Halt:
         try:
             status = Status(self._tick_to_end())
         except Halt as halt:
             return halt
+        except ModelError as error:
+            self._model_failed = True
+            return Halt(
+                "bench-error", explained(error, "plant", model_files(self._job.bench).get("plant.file"))
+            )
         except LinkError as error:
             return Halt("link-lost", str(error))
         except DriveError as error:

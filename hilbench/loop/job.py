@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hilbench.bench.faults import Fault
+from hilbench.bench.own_code import code_files
 from hilbench.bench.schema import Bench
 from hilbench.bench.wiring import Wiring
 from hilbench.loop.ring import Ring
@@ -27,10 +28,16 @@ class Job:
     """Motor speed added to the command: one value per tick from the start of the move."""
     emulator: EmulatorFactory | None = None
     """In place of the profile's own emulator."""
+    isolated: bool = True
+    """Whether code from a file runs in a process of its own, which may hang or crash without harm."""
 
     def __post_init__(self) -> None:
         if self.real and not self.realtime:
             raise ValueError("a real drive cannot run on simulated time")
+
+    @property
+    def needs_process(self) -> bool:
+        return self.realtime or (self.isolated and bool(code_files(self.bench)))
 
     @property
     def real(self) -> bool:
@@ -88,6 +95,12 @@ class Host(Protocol):
 
     def attend(self, time: float) -> list[Request]:
         """Called every few ticks. Raises `Halt` to stop the run."""
+
+    def check_stop(self) -> None:
+        """Before `ready`, during anything long. Raises `Halt` if the run is no longer wanted."""
+
+    def make_room(self) -> None:
+        """After the last tick: take rows from the ring, or wait a moment for that."""
 
     def event(self, event: Event) -> None: ...
 

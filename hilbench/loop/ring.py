@@ -55,6 +55,13 @@ class Ring:
     def waiting(self) -> int:
         return self.counters[WRITTEN] - self.counters[TAKEN]
 
+    def put(self, rows: NDArray[np.float64]) -> int:
+        """As many as there is room for, outside the loop. Returns how many."""
+        count, written = min(len(rows), self.capacity - self.waiting), self.counters[WRITTEN]
+        self.rows[np.arange(written, written + count) % self.capacity] = rows[:count]
+        self.counters[WRITTEN] += count
+        return count
+
     def take(self) -> NDArray[np.float64]:
         """A copy of the rows written since the last call."""
         taken, written = self.counters[TAKEN], self.counters[WRITTEN]

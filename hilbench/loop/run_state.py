@@ -99,9 +99,21 @@ class RunState:
             before_plant(c, port, segments)
             advance()
             command = after_plant(c, port)
-            return after_law(c, port, triggers, excitation, rows, law(c, port, command) if law else command)
+            if law and not c["halted"]:
+                command = law(c, port, command)
+            return after_law(c, port, triggers, excitation, rows, command)
 
         return in_steps
+
+    def tick_alone(self, rows: Rows) -> Callable[[int, float], int]:
+        """With no drive and on simulated time: given the row and the time, it returns the status."""
+        tick, period, link = self.ticker(rows), 1 / self.plan.rate_hz, [self[f.name] for f in INBOX[6:]]
+
+        def alone(row: int, time: float) -> int:
+            self.tell(row, time, period, 0.0, math.nan, math.nan, *link)
+            return tick()[0]
+
+        return alone
 
     def explain(self, status: Status) -> tuple[Cause, str]:
         return trips.explain(status, self.control, self.port, self.plan.bench.coordinate)

@@ -155,10 +155,10 @@ def _after_law(
     sample = int(time * c.rate_hz + 0.5)
     if time >= 0 and sample < len(excitation) and not c.stopping:
         command += excitation[sample]
-    c.speed_command = clamp(command, -c.max_speed, c.max_speed)
+    c.speed_command = 0.0 if c.halted else clamp(command, -c.max_speed, c.max_speed)
     couplings.prepare_command(c, port, c.cycle)
     _record(c, port, row)
-    status = trips.check(c, port)
+    status = Status.RUNNING.value if c.halted else trips.check(c, port)
     couplings.await_sample(c, port.duration)
     if c.fault_count and status == Status.RUNNING.value and update_triggers(c, triggers, row, time):
         return Status.FAULT_CHANGED.value

@@ -16,10 +16,9 @@ from hilbench.errors import DriveError
 from hilbench.rig.attentive_clock import AttentiveClock
 from hilbench.rig.connecting import Attached, EmulatorFactory, connect
 from hilbench.rig.preparation import prepare, wanted_watchdog_time
-from hilbench.rig.shutdown import Braking, brake, disable_or_explain
+from hilbench.rig.shutdown import STOPPED_SHARE, Braking, BrakingSample, brake, disable_or_explain
 
 _CANOPEN_SYNC = frozenset({0x080})
-_STOPPED_SHARE = 0.01
 _STALL_SHARE = 0.8
 
 
@@ -47,6 +46,8 @@ class Rig:
         self._load_scale = keys.speed_scale * (-1 if keys.load.reversed and not wiring.emulated else 1)
         self._load_driver = self.drives[1].driver if wiring.load else None
         self._enabled: list[Attached] = []
+        self.braking: list[BrakingSample] = []
+        """The tested drive's samples during the shut-down, by the clock."""
         self._fed_at = -math.inf
         self._load_heard_at = math.inf
         self.tune_emulator(self.prepared.gains)
@@ -123,16 +124,23 @@ class Rig:
             # Nothing that goes wrong while braking may keep the drives from being disabled.
             with suppress(BaseException):
                 if self.wiring.coupling != "feedback":
-                    self._enabled = brake(enabled, self._clock, self._braking, report)
+                    self._enabled = brake(enabled, self._clock, self._braking, report, self._note_braking)
             for drive, watchdog_time in zip(self.drives, self._watchdog_times, strict=True):
                 self._enabled = [other for other in self._enabled if other is not drive]
                 if problem := disable_or_explain(drive, watchdog_time):
                     unconfirmed[drive.endpoint.table] = problem
         return unconfirmed
 
+    def _note_braking(self, drive: Attached, sample: Feedback) -> None:
+        if drive is self.tested:
+            per_speed, per_torque = self.to_machine
+            self.braking.append(
+                BrakingSample(self._clock.now(), sample.speed * per_speed, sample.torque * per_torque)
+            )
+
     @property
     def _braking(self) -> Braking:
-        plan, stopped_speed = self.plan, _STOPPED_SHARE * self.plan.max_speed * self._speed_scale
+        plan, stopped_speed = self.plan, STOPPED_SHARE * self.plan.max_speed * self._speed_scale
         return Braking(
             1 / plan.rate_hz,
             self.wiring.cycle_time,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from hilbench.bench.wiring import Endpoint
 from hilbench.clock import Clock
-from hilbench.drives.base import Command
+from hilbench.drives.base import Command, Feedback
 from hilbench.errors import HilbenchError
 from hilbench.rig.connecting import Attached
 
@@ -15,6 +15,16 @@ USE_WIRED_STOP = "Use the wired emergency stop: no button of hilbench can reach 
 # One slow sample proves little: a restarted ODrive 0.5.x reports a speed of zero while its motor coasts.
 # This is long enough for its heartbeat, at the factory's rate, to tell.
 _STANDSTILL_S = 0.12
+
+
+STOPPED_SHARE = 0.01
+"""Of its top speed: below this, a motor stands."""
+
+
+class BrakingSample(NamedTuple):
+    time: float
+    speed: float
+    torque: float
 
 
 class Braking(NamedTuple):
@@ -27,7 +37,11 @@ class Braking(NamedTuple):
 
 
 def brake(
-    drives: list[Attached], clock: Clock, braking: Braking, report: Callable[[str], None]
+    drives: list[Attached],
+    clock: Clock,
+    braking: Braking,
+    report: Callable[[str], None],
+    heard: Callable[[Attached, Feedback], None],
 ) -> list[Attached]:
     """Command zero speed until the motors stand: disabled at speed, they would coast on.
 
@@ -50,6 +64,7 @@ def brake(
                 awaited.discard(drive)
                 continue
             if sample:
+                heard(drive, sample)
                 heard_at[drive] = now
                 if not abs(sample.speed) < braking.stopped_speed:
                     turned_at[drive] = now

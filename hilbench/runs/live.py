@@ -14,9 +14,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from hilbench.bench.own_code import own_code_names
 from hilbench.bench.wiring import Endpoint
 from hilbench.control.halt import Halt
-from hilbench.errors import HilbenchError
+from hilbench.errors import HilbenchError, InputError
 from hilbench.loop.job import Job, Request
 from hilbench.loop.ring import DROPPED, LOOP_BEATS, STOP, SUPERVISOR_BEATS, WRITTEN, Ring
 from hilbench.rig.shutdown import USE_WIRED_STOP
@@ -83,8 +84,12 @@ class LiveRun:
         self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._ended = threading.Event()
         try:
+            job = replace(job, bench=job.bench.with_own_code(job.bench.own_code.packed()))
             self._ring = Ring.shared(ring_rows)
             self._process = spawn_loop(self._ring.descriptors)
+        except InputError:
+            discard_if_empty(log)
+            raise
         except OSError as error:
             discard_if_empty(log)
             raise HilbenchError(
@@ -172,20 +177,24 @@ class LiveRun:
                 if self._recorder is None and silence > _CANCEL_S:
                     return self._take_over(halt_for(counters[STOP]).reason)
                 if silence > self._frozen_after_s:
-                    return self._take_over("the loop's process froze")
+                    return self._take_over(f"the loop's process froze{self._suspect}")
             else:
                 if isinstance(message, Ending):
                     return message
                 if isinstance(message, Halt):
                     return self._stopped_at_the_gate(message)
                 if isinstance(message, Gone):
-                    return self._take_over("the loop's process died")
+                    return self._take_over(f"the loop's process died{self._suspect}")
                 if isinstance(message, HilbenchError):
                     if self._recorder is None:
                         raise message
                     return self._take_over(str(message))
                 self._handle(message)
             self._drain()
+
+    @property
+    def _suspect(self) -> str:
+        return f", perhaps in {names}" if (names := own_code_names(self.job.bench)) else ""
 
     @property
     def _real_drives(self) -> list[Endpoint]:

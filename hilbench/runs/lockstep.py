@@ -43,6 +43,12 @@ class _Host:
             raise halt
         return []
 
+    def check_stop(self) -> None:
+        """Nothing long comes before a run on simulated time."""
+
+    def make_room(self) -> None:
+        self.recorder.add_rows(self.ring.take())
+
     def drain(self) -> None:
         """The last rows are never written over, so they need no copy if they lie in one piece."""
         ring = self.ring

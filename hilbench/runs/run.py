@@ -3,9 +3,11 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from hilbench.bench.load import BenchSource, bench_from, load_bench
 from hilbench.bench.overrides import Overrides, parse_overrides
+from hilbench.bench.own_code import file_hashes, model_files, require_allowed
 from hilbench.bench.wiring import wiring_of
 from hilbench.control.halt import Halt
 from hilbench.drives.registry import profile_from
@@ -36,17 +38,22 @@ def run(
     realtime: bool = False,
     confirm: Confirm = False,
     progress: Progress | None = None,
+    allow_code: bool = False,
+    plant: Any = None,
+    controller: Any = None,
 ) -> Session:
     """Run the bench's move: in pure simulation, or with the drive that its [drive] table names.
 
     `log` is a new .mcap file, or a folder for a dated one; with None the session is only in memory.
     A real drive always runs in real time, and is enabled only if `confirm` allows it.
+    `allow_code`, `plant` and `controller` are those of `load_bench`.
 
     A run that began returns a session, whatever its verdict. One that could not begin raises a
     `HilbenchError`. After Ctrl-C the drive is disabled and the log is closed; then `Interrupted` is raised.
     Before the run has begun, it is a plain `KeyboardInterrupt`.
     """
-    return run_job(job_for(bench, overrides, realtime=realtime), log=log, confirm=confirm, progress=progress)
+    checked = load_bench(bench, overrides, allow_code=allow_code, plant=plant, controller=controller)
+    return run_job(job_for(checked, realtime=realtime), log=log, confirm=confirm, progress=progress)
 
 
 def repeat(
@@ -57,6 +64,7 @@ def repeat(
     realtime: bool = False,
     confirm: Confirm = False,
     progress: Progress | None = None,
+    allow_code: bool = False,
 ) -> Session:
     """As `run`, with the bench, the profiles and the tables of points that a session's log holds."""
     earlier = as_session(session if isinstance(session, Session) else as_path(session, "session"))
@@ -65,7 +73,14 @@ def repeat(
         raise InputError(
             f"{name}: this run was steered or excited from outside its bench file. Repeat it that way."
         )
-    bench = load_bench(bench_from(dict(info.bench), Path.cwd(), name), changes)
+    bench = load_bench(bench_from(dict(info.bench), Path.cwd(), name), changes, allow_code=allow_code)
+    require_allowed(bench)
+    for key, digest in file_hashes(bench).items():
+        if key not in changes and digest != info.model_hashes.get(key, digest):
+            file = model_files(bench)[key]
+            raise InputError(
+                f"{name}: {key}: {file} has changed since this run. To use it as it is now, add --set {key}={file}"
+            )
     tested, load = (
         profile_from(stored, name) if stored and not {"drive.profile", key} & set(changes) else None
         for stored, key in ((info.profile, "drive.profile"), (info.load_profile, "drive.load.profile"))
@@ -101,13 +116,14 @@ def reserve(log: Log) -> Path | None:
 def run_job(
     job: Job, *, log: Log = None, confirm: Confirm = False, progress: Progress | None = None
 ) -> Session:
+    require_allowed(job.bench)
     if job.real:
         gate.require(confirm)
     watch = _Watch(progress)
     with on_signals(watch.signalled):
         path = reserve(log)
         try:
-            if job.realtime:
+            if job.needs_process:
                 session = _follow(LiveRun(job, path), confirm if job.real else True, watch)
             else:
                 # Imported late: a run in real time leaves the compiler to the loop's own process.

@@ -3,19 +3,25 @@
 import os
 import queue
 import sys
+import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from hilbench.bench.own_code import own_code_names
 from hilbench.control.halt import Halt
-from hilbench.errors import HilbenchError
+from hilbench.errors import HilbenchError, InputError
 from hilbench.loop.engine import execute
-from hilbench.loop.job import Request
+from hilbench.loop.job import Job, Request
 from hilbench.loop.ring import LOOP_BEATS, STOP, SUPERVISOR_BEATS, Ring
 from hilbench.runs.messages import Assignment, Go, Gone, Pipe, Stopping, halt_for
 from hilbench.sessions.record import Event, RunInfo, Traffic
+from plant.adapters.model import Calls
 
+HUNG_S = 15.0
+
+_HANG_POLL_S = 0.25
 _POLL_S = 0.005
 _TRAFFIC_PER_MESSAGE = 200
 _TRAFFIC_WAIT_S = 0.05
@@ -36,6 +42,9 @@ def serve(signal_caught: Callable[[], str | None]) -> None:
     if isinstance(assignment := inbox.get(), Gone):
         return
     host = _Host(assignment, inbox, pipe, signal_caught)
+    threading.Thread(
+        target=_watch_for_a_hang, args=(host.is_ready, pipe, assignment.job), daemon=True
+    ).start()
     chunk_s = _UNPACED_ROWS_S if assignment.pace is None else _PACED_ROWS_S
     try:
         ending = execute(assignment.job, host, max(1, round(chunk_s * assignment.job.bench.loop.rate_hz)))
@@ -55,6 +64,18 @@ def serve(signal_caught: Callable[[], str | None]) -> None:
     pipe.close(None)
 
 
+def _watch_for_a_hang(is_ready: threading.Event, pipe: Pipe, job: Job) -> None:
+    """Until the run begins. From then on the supervisor expects signs of life."""
+    seen, since = Calls.count, time.monotonic()
+    while not is_ready.wait(_HANG_POLL_S):
+        if Calls.count != seen or seen % 2 == 0:
+            seen, since = Calls.count, time.monotonic()
+        elif time.monotonic() - since > HUNG_S:
+            pipe.send(InputError(f"{own_code_names(job.bench)} hung for {HUNG_S:g} s. Nothing was enabled."))
+            pipe.close(1.0)
+            os._exit(0)
+
+
 class _Host:
     def __init__(
         self,
@@ -65,6 +86,7 @@ class _Host:
     ) -> None:
         self.ring = Ring.shared(assignment.ring_capacity, assignment.ring_handle)
         self.supervisor_silent = False
+        self.is_ready = threading.Event()
         self._assignment, self._inbox, self._pipe = assignment, inbox, pipe
         self._signal_caught = signal_caught
         self._traffic: list[Traffic] = []
@@ -72,9 +94,10 @@ class _Host:
         self._paced_from: tuple[float, float] | None = None
 
     def ready(self, info: RunInfo) -> None:
+        self.is_ready.set()
         self._pipe.send(info)
         while True:
-            self._check_stop()
+            self.check_stop()
             with suppress(queue.Empty):
                 message = self._inbox.get(timeout=_POLL_S)
                 if isinstance(message, Go):
@@ -92,6 +115,9 @@ class _Host:
                 requests.append(message)
         return requests
 
+    def make_room(self) -> None:
+        time.sleep(_POLL_S)
+
     def event(self, event: Event) -> None:
         self._pipe.send(event)
 
@@ -106,14 +132,14 @@ class _Host:
     def stopping(self) -> None:
         self._pipe.send(Stopping())
 
-    def _check_stop(self) -> None:
+    def check_stop(self) -> None:
         if stop := self.ring.counters[STOP]:
             raise halt_for(stop)
         if name := self._signal_caught():
             raise Halt("operator", f"interrupted by {name}", interrupted=True)
 
     def _check_supervisor(self) -> None:
-        self._check_stop()
+        self.check_stop()
         counters, now = self.ring.counters, time.perf_counter()
         counters[LOOP_BEATS] += 1
         if self._pipe.gone:

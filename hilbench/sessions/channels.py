@@ -54,6 +54,8 @@ class Phase(IntEnum):
     MOVE = 1
     HOLD = 2
     RELEASE = 3
+    STOP = 4
+    """After a trip or an emergency stop."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,9 @@ def channels_for(load: LoadKind) -> tuple[Channel, ...]:
         Channel("motor_power_w", "W", "Mechanical power into the plant"),
         actuator,
         support,
-        Channel("phase", "", "0 taking up the load, 1 move, 2 hold, 3 releasing the load"),
+        Channel(
+            "phase", "", "0 taking up the load, 1 move, 2 hold, 3 releasing the load, 4 stopping after a trip"
+        ),
         Channel("feedback_age_ms", "ms", "Time since the drive's last sample"),
         Channel("link_errors", "", "Damaged, late or unexpected messages so far"),
         Channel("round_trip_us", "µs", "From a request until its reply was read"),

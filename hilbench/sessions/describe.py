@@ -50,6 +50,15 @@ def clock_text(info: RunInfo) -> str:
     return f"{info.rate_hz:g} Hz, {'real' if info.realtime else 'simulated'} time"
 
 
+def model_text(info: RunInfo) -> str:
+    """Empty unless the run had a model or a position law of the user's own."""
+    files = (
+        f"{(info.bench.get(key.partition('.')[0]) or {}).get('file')}, SHA-256 {digest[:12]}."
+        for key, digest in info.model_hashes.items()
+    )
+    return " ".join([*files, *info.model_notes])
+
+
 def facts(session: Session) -> dict[str, str]:
     """Labelled lines for the head of any output. Empty ones are left out."""
     info = session.info
@@ -59,6 +68,7 @@ def facts(session: Session) -> dict[str, str]:
         "Started": info.started,
         "Drive": drive_text(info),
         "Coupling": coupling_text(info),
+        "Model": model_text(info),
         "Loop": clock_text(info),
         "Log": str(session.path or ""),
     }

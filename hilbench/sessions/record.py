@@ -34,8 +34,8 @@ class Event:
     """Something that happened at one moment of a run."""
 
     time_s: float
-    kind: Literal["state", "fault", "trip", "operator", "warning", "drive"]
-    """`fault` is an injected fault; `state` is a step of the run, such as enabling."""
+    kind: Literal["state", "fault", "trip", "operator", "warning", "drive", "stop"]
+    """`fault` is an injected fault; `state` is a step of the run, such as enabling; `stop` follows a trip."""
     text: str
 
 
@@ -76,6 +76,10 @@ class RunInfo:
     warnings: list[str] = field(default_factory=list)
     outlook: dict[str, float] = field(default_factory=dict)
     """What the run asks of the bench motor: peak_speed_rpm, peak_torque_nm, duration_s and so on."""
+    model_hashes: dict[str, str] = field(default_factory=dict)
+    """The SHA-256 of the user's own model and position law, by the key that names the file."""
+    model_notes: list[str] = field(default_factory=list)
+    """How that model was used."""
     channels: tuple[Channel, ...] = ()
     """The columns of a row: the standard ones, which are the default, then any that a plant or a drive adds.
 
@@ -104,6 +108,8 @@ class Ending:
     """The table of each drive that did not confirm, `drive` or `drive.load`, in the order of `warnings`."""
     interrupted: bool = False
     """The operator's stop was a signal, such as Ctrl-C."""
+    stop: dict[str, float] = field(default_factory=dict)
+    """After a trip, those that are known: stop_time_s, stop_torque_nm, and fall_deg or fall_mm."""
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ class Field(QWidget):
         name, unit = Label(key.name), Label(key.unit, "muted")
         name.setFixedWidth(max(_NAME_WIDTH, name.sizeHint().width()))
         unit.setFixedWidth(_UNIT_WIDTH)
-        wide = key.kind in (str, list) and not key.choices
+        wide = key.kind in (str, list, dict) and not key.choices
         self.editor.setFixedWidth(_EDITOR_WIDTH + (_UNIT_WIDTH + 6) * wide)
         meaning = Label(key.meaning.replace("`", ""), "muted", wrap=True)
         line = row(name, self.editor, *(() if wide else (unit,)), meaning, grow=meaning)
@@ -66,7 +66,7 @@ class Field(QWidget):
         line = QLineEdit()
         line.setMaxLength(_LONGEST_TEXT)
         line.setPlaceholderText(_as_text(key.default))
-        line.setAlignment(Qt.AlignLeft if key.kind in (str, list) else Qt.AlignRight)
+        line.setAlignment(Qt.AlignLeft if key.kind in (str, list, dict) else Qt.AlignRight)
         line.textEdited.connect(lambda: self._pause.start())
         line.editingFinished.connect(self.commit)
         return line
@@ -101,4 +101,8 @@ class Field(QWidget):
 def _as_text(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.12g}"
+    if isinstance(value, dict):
+        table = tomlkit.inline_table()
+        table.update(value)
+        return table.as_string()
     return "" if value is None else value if isinstance(value, str) else tomlkit.item(value).as_string()

@@ -18,6 +18,7 @@ _NEW_TABLES: dict[str, dict[str, Any]] = {
     "fault": {"kind": "drop", "at_s": 1, "probability": 0.05},
     "move.segment": {"kind": "dwell", "duration_s": 1},
     "train.part": {"kind": "coupling"},
+    "load": {"kind": "time", "points": [[0, 0], [1, 0]]},
     "sizing.segment": {"duration_s": 1, "torque_nm": 1},
 }
 _SELECTORS = ("kind", "law")

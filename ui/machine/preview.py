@@ -6,6 +6,7 @@ import numpy as np
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QSizePolicy, QSlider, QWidget
 
+from hilbench.bench.own_code import code_files
 from hilbench.bench.schema import Bench
 from hilbench.control.plan import make_plan
 from hilbench.errors import HilbenchError, InputError
@@ -42,12 +43,11 @@ class _Computed(NamedTuple):
 
 def _compute(bench: Bench) -> _Computed:
     channels, refusal = ideal_channels(bench), None
-    figures = {} if bench.train else analyze(bench).to_json()
-    if not bench.fourbar:
-        try:
-            make_plan(bench, None)
-        except InputError as error:
-            refusal = error
+    figures = analyze(bench).to_json() if bench.machine_table in ("axis", "fourbar") else {}
+    try:
+        make_plan(bench, None)
+    except InputError as error:
+        refusal = error
     return _Computed(bench, Draughtsman(bench), channels, figures, refusal)
 
 
@@ -88,6 +88,14 @@ class Preview(QWidget):
         self._stale = not self.isVisible()
         if (bench := self._workspace.bench) is None:
             self.figures.say("The drawing and the curves show the last valid bench.", "warn")
+        elif "plant.file" in code_files(bench):
+            self.channels = {}
+            self.drawing.show_machine(Draughtsman(bench))
+            for curve in self._curves:
+                draw(curve, np.zeros(0), np.zeros(0))
+            self.figures.say(
+                "The model is code, so it is not loaded for a preview. See Sizing, or Run.", "muted"
+            )
         elif not self._stale:
             self._tasks.start(lambda: _compute(bench), self._show, lambda error: self._refuse(bench, error))
 
@@ -106,8 +114,7 @@ class Preview(QWidget):
         titles = {
             Column.POSITION_REF: bench.coordinate.name.title(),
             Column.SPEED_CMD: "Screw speed" if bench.load == "elevation" else "Motor speed",
-            Column.RATE: "Rate",
-            Column.TORQUE_REF: "Crank torque" if bench.fourbar else "Motor torque",
+            Column.TORQUE_REF: "Motor torque",
         }
         shown, times = [each for each in titles if each in self.channels], self.channels[Column.TIME]
         for plot, curve, each in zip(self._plots, self._curves, shown, strict=True):

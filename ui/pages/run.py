@@ -32,7 +32,7 @@ from ui.tasks import Tasks
 from ui.widgets import Label, Lines, Message, Table, Toned, button, capital, card, column, holder, row, tip
 from ui.workspace import Workspace
 
-_PHASES = ("Taking up the load", "Moving", "Holding", "Releasing the load")
+_PHASES = ("Taking up the load", "Moving", "Holding", "Releasing the load", "Stopping")
 _WORDS_EVERY_S = 0.2
 _MOST_EVENTS = 500
 

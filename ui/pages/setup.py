@@ -14,6 +14,7 @@ from PyQt5.QtWidgets import (
     QWidget,
 )
 
+from hilbench.bench.schema import MACHINES
 from ui.control.station import Station
 from ui.forms.section import Form, ListForm, section_page, sections_by_name
 from ui.machine.preview import Preview
@@ -22,11 +23,11 @@ from ui.workspace import Workspace
 
 TEXT = "(text)"
 
-_MACHINES = ("axis", "train", "fourbar")
 _TITLES = {
     "axis": "Axis", "train": "Drive train", "fourbar": "Four-bar", "limit": "Limits", "fault": "Faults",
     "expect": "Expected trip", "drive.load": "Load drive", "train.part": "Parts", "move.segment": "Segments",
-    "sizing.segment": "Stated duty", "fourbar.at": "Instant", TEXT: "File as text",
+    "sizing.segment": "Stated duty", "fourbar.at": "Instant", "plant": "Own model", "load": "Loads",
+    "controller": "Own position law", TEXT: "File as text",
 }  # fmt: skip
 _BLAMED_TABLE = re.compile(r"([\w.]+?)(?:\[(\d+)\])?(?:\.(\w+))?")
 _TYPING_PAUSE_MS = 600
@@ -116,7 +117,7 @@ class SetupPage(QWidget):
         machine = self._workspace.machine_table
         for number, name in enumerate(self.names):
             table = name.partition(".")[0]
-            self.list.item(number).setHidden(table in _MACHINES and table != machine)
+            self.list.item(number).setHidden(table in MACHINES and table != machine)
         if self.list.currentRow() < 0 or self.list.currentItem().isHidden():
             self.open_section(machine)
 

@@ -26,6 +26,17 @@ _OVERALL = (
     ("Peak motor torque", "peak_motor_torque_nm", 1, "N·m"),
     ("RMS motor torque", "rms_motor_torque_nm", 1, "N·m"),
 )
+_MOTOR = (
+    ("Peak rate", "peak_rate_deg_s", "°/s"),
+    ("Peak rate", "peak_rate_mm_s", "mm/s"),
+    ("Peak acceleration", "peak_acceleration_deg_s2", "°/s²"),
+    ("Peak acceleration", "peak_acceleration_mm_s2", "mm/s²"),
+    ("Peak motor speed", "peak_motor_rpm", "rpm"),
+    ("Peak motor torque", "peak_motor_torque_nm", "N·m"),
+    ("RMS motor torque", "rms_motor_torque_nm", "N·m"),
+    ("Peak holding torque, loss-free", "peak_holding_torque_nm", "N·m"),
+    ("Peak motor power", "peak_motor_power_w", "W"),
+)
 _AT_ENDS = (
     ("Angle", "angle_deg", 1, "°"),
     ("Gear ratio, screw to axis", "gear_ratio", 1, ""),
@@ -51,13 +62,14 @@ def analyze(
     ] = None,
     plot: options.Plot = None,
     force: options.Force = False,
+    allow_code: options.AllowCode = False,
 ) -> None:
     """Work out the move's analytical profile. Exits with 1 if a stroke or a clearance breaks its limit."""
     from hilbench.bench.load import files_of, load_bench
     from hilbench.files.columns import write_csv
     from hilbench.files.output import check_file_of_kind, check_not_an_input, new_file
 
-    checked = load_bench(bench, settings)
+    checked = load_bench(bench, settings, allow_code=allow_code)
     from hilbench.studies import analyze as study
 
     if csv:
@@ -72,8 +84,19 @@ def analyze(
         with new_file(csv, force) as scratch:
             write_csv(result.columns, scratch)
     data = result.to_json()
-    (print_json if as_json else print_fourbar if checked.fourbar else _print_axis)(data)
+    show = {"axis": _print_axis, "fourbar": print_fourbar}.get(checked.machine_table, _print_motor)
+    (print_json if as_json else show)(data)
     raise typer.Exit(int(data.get("verdict") == "fail"))
+
+
+def _print_motor(data: dict[str, Any]) -> None:
+    print_table(
+        "Over the move",
+        ("", "", ""),
+        ((label, data[key], unit) for label, key, unit in _MOTOR if key in data),
+    )
+    for note in data["notes"]:
+        say(f"Note: {note}")
 
 
 def _print_axis(data: dict[str, Any]) -> None:

@@ -38,6 +38,7 @@ def bode(
     plot: options.Plot = None,
     force: options.Force = False,
     yes: options.Yes = False,
+    allow_code: options.AllowCode = False,
     **drive_flags: Any,
 ) -> None:
     """Measure the frequency response, find the resonance, and suggest gains and a notch."""
@@ -62,6 +63,7 @@ def bode(
                 realtime=realtime,
                 confirm=lambda info: ask_to_enable(info, yes),
                 progress=progress,
+                allow_code=allow_code,
             )
         except Interrupted as interrupted:
             raise HilbenchError(f"the measurement was aborted. {interrupted}") from None

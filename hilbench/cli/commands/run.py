@@ -32,6 +32,7 @@ def run(
     realtime: options.Realtime = False,
     as_json: options.Json = False,
     yes: options.Yes = False,
+    allow_code: options.AllowCode = False,
     **drive_flags: Any,
 ) -> None:
     """Run the move in pure simulation or against a drive, and log it."""
@@ -50,6 +51,7 @@ def run(
                 realtime=realtime,
                 confirm=lambda info: ask_to_enable(info, yes),
                 progress=progress,
+                allow_code=allow_code,
             )
         except Interrupted as interrupted:
             session = interrupted.session

@@ -40,11 +40,12 @@ def size(
     as_json: options.Json = False,
     plot: options.Plot = None,
     force: options.Force = False,
+    allow_code: options.AllowCode = False,
 ) -> None:
     """Size the motor for the move, and suggest a gear ratio. Exits with 1 if the motor fails."""
     from hilbench.studies import size as study
 
-    result = study.size(bench_file, settings, catalogue=catalogue)
+    result = study.size(bench_file, settings, catalogue=catalogue, allow_code=allow_code)
     if plot:
         from hilbench.files.pictures import save_figure
 
@@ -94,6 +95,8 @@ def _print_sizing(data: dict[str, Any]) -> None:
         _section(
             f"Catalogue, best first{more}", ("Motor", "Rated, N·m", "Verdict", "Margin", "Limited by"), shown
         )
+    for note in data["notes"]:
+        say(f"Note: {note}")
     if best := data.get("best_gearing"):
         say(f"Best gear ratio: {best['gear_ratio']:g} (now {data['gear_ratio']:g}), {_limit(best)}")
     say(

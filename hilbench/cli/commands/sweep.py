@@ -39,6 +39,7 @@ def sweep(
     as_json: options.Json = False,
     plot: options.Plot = None,
     force: options.Force = False,
+    allow_code: options.AllowCode = False,
 ) -> None:
     """Run many variants of the bench in pure simulation. Exits with 1 unless every run passes."""
     overrides = overrides_from(locals())
@@ -46,7 +47,7 @@ def sweep(
     from hilbench.files.output import check_file_of_kind, check_not_an_input
     from hilbench.studies.sweep import sweep as study
 
-    checked = load_bench(bench, overrides | {"drive": None})
+    checked = load_bench(bench, overrides | {"drive": None}, allow_code=allow_code)
     if out:
         check_not_an_input(out, bench, *files_of(checked))
         check_file_of_kind(out, ".csv", force)

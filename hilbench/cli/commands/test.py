@@ -42,6 +42,7 @@ def run_cases(
     plant: options.Plant = None,
     realtime: options.Realtime = False,
     yes: options.Yes = False,
+    allow_code: options.AllowCode = False,
     **drive_flags: Any,
 ) -> None:
     """Run a suite of test cases in pure simulation or against a drive."""
@@ -51,7 +52,9 @@ def run_cases(
     from hilbench.studies.suite.plan import plan_suite
     from hilbench.studies.suite.study import make_log_folder
 
-    plan = plan_suite(suite, overrides, realtime=realtime, cases=cases or (), drive_from=drive_from)
+    plan = plan_suite(
+        suite, overrides, realtime=realtime, cases=cases or (), drive_from=drive_from, allow_code=allow_code
+    )
     if only_list:
         _list(plan, as_json)
         return

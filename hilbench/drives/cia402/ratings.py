@@ -32,9 +32,8 @@ class Limits(NamedTuple):
 def read_limits(
     profile: Cia402Profile, read: Read, speed_step: float | None, torque_step: float | None
 ) -> Limits:
-    torque_steps = dict.fromkeys(
-        (objects.MAX_TORQUE, objects.POSITIVE_TORQUE_LIMIT, objects.NEGATIVE_TORQUE_LIMIT), torque_step
-    )
+    limits = (objects.MAX_TORQUE, objects.POSITIVE_TORQUE_LIMIT, objects.NEGATIVE_TORQUE_LIMIT)
+    torque_steps = {limit: torque_step for limit in limits}  # noqa: C420
     if profile.torque_unit != "mA":
         # Rated current makes rated torque, so a thousandth of either is the same torque.
         torque_steps[objects.MAX_CURRENT] = torque_step

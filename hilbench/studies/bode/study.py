@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from hilbench.bench.load import BenchSource
+from hilbench.bench.load import BenchSource, load_bench
 from hilbench.bench.overrides import Overrides
 from hilbench.control.gains import Delay
 from hilbench.control.notch import notch_response
@@ -164,13 +164,14 @@ def bode(
     realtime: bool = False,
     confirm: Confirm = False,
     progress: Progress | None = None,
+    allow_code: bool = False,
 ) -> FrequencyResponse:
     """Measure the response about `angle` (degrees, or mm for a load that travels; mid-travel if left out).
 
     `signal` is "multisine" or "chirp", and `amplitude_rpm` its peak at the motor. The rest is as for `run`,
     but a run that is aborted raises a `HilbenchError` with its reason.
     """
-    job = job_for(bench, overrides, realtime=realtime)
+    job = job_for(load_bench(bench, overrides, allow_code=allow_code), realtime=realtime)
     experiment = design(job, angle, signal, amplitude_rpm, from_hz, to_hz)
     session = run_job(experiment.job, log=log, confirm=_informed(confirm, experiment), progress=progress)
     if session.verdict != "pass":

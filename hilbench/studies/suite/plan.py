@@ -12,6 +12,7 @@ from typing import Any
 from hilbench.bench.faults import DRIVE_FAULTS
 from hilbench.bench.load import BenchSource, anchor_paths, bench_from, load_bench
 from hilbench.bench.overrides import Overrides, flattened, parse_overrides, set_key
+from hilbench.bench.own_code import require_allowed
 from hilbench.bench.schema import BENCH_FORMAT_VERSION, Bench
 from hilbench.bench.wiring import Wiring, wiring_of
 from hilbench.control.plan import make_plan
@@ -81,6 +82,7 @@ def plan_suite(
     realtime: bool = False,
     cases: str | Sequence[str] = (),
     drive_from: BenchSource = None,
+    allow_code: bool = False,
 ) -> SuitePlan:
     """Read a suite and check each of its cases. Opens no port. `cases` are parts of the names to keep."""
     file, changes = as_path(path, "path"), parse_overrides(overrides)
@@ -104,9 +106,11 @@ def plan_suite(
             anchor_paths(tables, file.parent)
             bench = bench_from(copy.deepcopy(tables), Path.cwd(), "", changes)
             bench, notes = tightened(bench, [lent, *_binding(bench, stated, flattened(suite.set), tables)])
+            bench = load_bench(bench, allow_code=allow_code)
+            require_allowed(bench)
             planned.append(PlannedCase(name, values, *_job(case, values, bench, realtime), notes))
         except InputError as error:
-            raise InputError(f"{source}: {str(error).removeprefix(': ')}") from None
+            raise type(error)(f"{source}: {str(error).removeprefix(': ')}") from None
     return SuitePlan(suite.name or file.stem, file, planned)
 
 
@@ -200,9 +204,11 @@ def _job(case: Case, values: dict[str, Any], bench: Bench, realtime: bool) -> tu
     job = Job(bench, wiring, realtime or _mode(wiring) == "real")
     if skip:
         # It may need a coupling or a fault that is not to be had here, but its move must still be possible.
-        make_plan(bench, None)
+        make_plan(bench, None).plant.close()
         return job, {}, skip
-    return job, outlook_of(make_plan(bench, wiring)), None
+    plan = make_plan(bench, wiring)
+    plan.plant.close()
+    return job, outlook_of(plan), None
 
 
 def _mode(wiring: Wiring | None) -> Mode:

@@ -36,6 +36,7 @@ def run_suite(
     progress: Progress | None = None,
     cases: str | Sequence[str] = (),
     drive_from: BenchSource = None,
+    allow_code: bool = False,
 ) -> SuiteResult:
     """Check every case of a suite file, then run them in order. The arguments are those of `run`.
 
@@ -46,7 +47,9 @@ def run_suite(
     A mistake in any case raises `InputError` before the first one runs. After Ctrl-C the drive is
     disabled and the log is closed; then `SuiteInterrupted` is raised.
     """
-    plan = plan_suite(path, overrides, realtime=realtime, cases=cases, drive_from=drive_from)
+    plan = plan_suite(
+        path, overrides, realtime=realtime, cases=cases, drive_from=drive_from, allow_code=allow_code
+    )
     return run_plan(plan, log=log, confirm=confirm, progress=progress)
 
 

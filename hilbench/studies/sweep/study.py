@@ -4,17 +4,17 @@ import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
-from typing import Any
 
 from hilbench.bench.load import BenchSource, load_bench, short_tables
 from hilbench.bench.overrides import Overrides, parse_overrides
+from hilbench.bench.own_code import require_allowed
 from hilbench.errors import InputError
 from hilbench.files.schema import suggestion
 from hilbench.judging.metrics import FIDELITY, REAL_TIME_UNITS, WHOLE_RUN_ONLY, metric_units
 from hilbench.runs.run import Progress
 from hilbench.studies.sweep.cases import Vary, cases
 from hilbench.studies.sweep.result import Sweep, SweepRun
-from hilbench.studies.sweep.workers import MOST_JOBS, Batch, run_batch, run_on, usable_cores
+from hilbench.studies.sweep.workers import MOST_JOBS, Base, Batch, run_batch, run_on, usable_cores
 
 # About what it takes to start a process that has the compiler loaded.
 _WORTH_PROCESSES_S = 2.0
@@ -33,6 +33,7 @@ def sweep(
     jobs: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    allow_code: bool = False,
 ) -> Sweep:
     """Run the bench in pure simulation for every combination of `vary`, or for `runs` random ones.
 
@@ -41,8 +42,8 @@ def sweep(
     """
     if jobs is not None and not 1 <= jobs <= MOST_JOBS:
         raise InputError(f"--jobs: it must be from 1 to {MOST_JOBS}, not {jobs}.")
-    base = load_bench(bench, parse_overrides(overrides) | {"drive": None})
-    base.machine()
+    base = load_bench(bench, parse_overrides(overrides) | {"drive": None}, allow_code=allow_code)
+    require_allowed(base)
     metric = metric or base.coordinate.key("max_error")
     unseen = (FIDELITY, *WHOLE_RUN_ONLY, *REAL_TIME_UNITS)
     if metric not in (metrics := [name for name in metric_units(base.load) if name not in unseen]):
@@ -51,7 +52,7 @@ def sweep(
         )
     values, drawn = cases(base, vary, runs, seed)
     # Without its defaults, the bench is much quicker to copy and to check for each run.
-    tables, waiting = short_tables(base), list(enumerate(values, start=1))
+    tables, waiting = Base(short_tables(base), base.own_code.packed()), list(enumerate(values, start=1))
     done: list[SweepRun] = []
 
     def collect(finished: list[SweepRun]) -> None:
@@ -70,7 +71,7 @@ def sweep(
 
 
 def _run_here(
-    tables: dict[str, Any], waiting: Batch, collect: Callable[[list[SweepRun]], None], patience_s: float
+    tables: Base, waiting: Batch, collect: Callable[[list[SweepRun]], None], patience_s: float
 ) -> None:
     """Run the cases in order, until the rest promises to take longer than `patience_s`."""
     # The first run also loads or compiles the kernels, which any process then finds in the cache.

@@ -9,9 +9,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, as_completed
 from contextlib import contextmanager, nullcontext
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from hilbench.bench.load import load_bench
+from hilbench.bench.own_code import OwnCode
 from hilbench.errors import HilbenchError, InputError, Interrupted
 from hilbench.loop.job import Job
 from hilbench.runs.run import run_job
@@ -24,19 +25,27 @@ Batch = list[tuple[int, dict[str, Any]]]
 MOST_JOBS = 61
 
 
+class Base(NamedTuple):
+    """The bench that each run varies."""
+
+    keys: dict[str, Any]
+    own_code: OwnCode
+
+
 def usable_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(cores, MOST_JOBS)
 
 
-def run_batch(tables: dict[str, Any], batch: Batch) -> list[SweepRun]:
+def run_batch(tables: Base, batch: Batch) -> list[SweepRun]:
     """Takes and gives only plain data, so that it can run on another machine."""
     return [_run_case(tables, number, values) for number, values in batch]
 
 
-def _run_case(tables: dict[str, Any], number: int, values: dict[str, Any]) -> SweepRun:
+def _run_case(tables: Base, number: int, values: dict[str, Any]) -> SweepRun:
     try:
-        result = run_job(Job(load_bench(tables, values), None)).result
+        bench = load_bench(tables.keys, values).with_own_code(tables.own_code)
+        result = run_job(Job(bench, None, isolated=False)).result
     except InputError as error:
         return SweepRun(number, values, "refused", str(error).removeprefix("settings: "), {})
     except Interrupted:
@@ -48,7 +57,7 @@ def _run_case(tables: dict[str, Any], number: int, values: dict[str, Any]) -> Sw
 def run_on(
     executor: Executor | None,
     jobs: int,
-    tables: dict[str, Any],
+    tables: Base,
     batches: list[Batch],
     collect: Callable[[list[SweepRun]], None],
 ) -> None:
