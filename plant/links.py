@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from plant.records import Field, layout
 
 
@@ -69,3 +71,26 @@ def inertia_range(body: Sequence[Link]) -> tuple[float, float]:
 
 def chatters(body: Sequence[Link]) -> bool:
     return any(sum(each.J for each in body[index + 1 :]) > link.J_max for index, link in enumerate(body))
+
+
+def judders(
+    bodies: Sequence[Sequence[Link]], stiffnesses: Sequence[float], dampings: Sequence[float]
+) -> bool:
+    """Whether bodies on springs are unstable while the load drives them back against a locking stage."""
+    inertias, gains, driven_back = [], [], True
+    for body in reversed(bodies):
+        inertia, gain = 0.0, 1.0
+        for link in reversed(body):
+            stage = 1 - link.loss if driven_back else 1 + link.loss
+            inertia, gain = link.J + stage * min(inertia, link.J_max), gain * stage
+            driven_back = driven_back and stage > 0
+        inertias.append(max(inertia, 1e-30))
+        gains.append(gain)
+    if driven_back or not stiffnesses:
+        return False
+    count = len(stiffnesses)
+    pushes = np.eye(count + 1, count, -1) - np.eye(count + 1, count) * np.array(gains[:0:-1])
+    twists = -np.diff(pushes / np.array(inertias[::-1])[:, None], axis=0)
+    matrix = np.block([[np.zeros((count, count)), np.eye(count)], [twists * stiffnesses, twists * dampings]])
+    roots = np.linalg.eigvals(matrix)
+    return bool((roots.real > 1e-6 * np.abs(roots)).any())

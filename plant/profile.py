@@ -12,6 +12,8 @@ from plant.jit import inner, kernel
 from plant.moves import Move
 from plant.records import Record
 
+_ROUNDING = 1e-13
+
 
 class Motion(NamedTuple):
     position: float
@@ -79,9 +81,11 @@ def motion_in(segment: Record, time: float) -> Motion:
     t = time - segment.start
     if segment.amplitude != 0:
         return _oscillation(segment, t)
+    rate = segment.rate + t * (segment.acceleration + t * segment.jerk * 0.5)
     return Motion(
         segment.position + t * (segment.rate + t * (segment.acceleration * 0.5 + t * segment.jerk * (1 / 6))),
-        segment.rate + t * (segment.acceleration + t * segment.jerk * 0.5),
+        # Where a move comes to rest, rounding must not turn it round: friction would follow that sign.
+        _ROUNDING * segment.rate if abs(rate) < _ROUNDING * abs(segment.rate) else rate,
         segment.acceleration + t * segment.jerk,
     )
 

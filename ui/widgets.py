@@ -296,7 +296,7 @@ class _Squeezable(QWidget):
 
 
 def on_any_screen(page: QWidget) -> QScrollArea:
-    """It scrolls where it cannot shrink any more, so that it never makes the window larger than the screen."""
+    """It scrolls where it cannot shrink any more, so the window never outgrows the screen."""
     area, squeezable = scrolling(column()), _Squeezable()
     squeezable.setLayout(column(page))
     area.setWidget(squeezable)

@@ -175,7 +175,7 @@ class Window(QMainWindow):
             self.workspace.trusted |= unknown
             self.use_bench(act)
 
-        text = "This bench names code, which can do anything on this computer. Load it only if you trust its author."
+        text = "This bench names code, which can do anything on this computer. Do you trust its author?"
         dialogs.ask(self, "Load code?", "\n\n".join([text, *sorted(unknown)]), {"Load it": trust})
 
     def quit(self) -> None:

@@ -118,7 +118,7 @@ class _Engine:
         )
 
     def _follow_stop(self) -> dict[str, float]:
-        """Logs it, and returns its figures. The drives are off, and the ending stands whatever happens here."""
+        """Logs it, and returns its figures. The drives are off, and the ending stands."""
         rig, zero = self._rig, self._journal.zero or 0.0
         if not (self._scheduler.ticks and (rig or self._job.bench.brake)) or self._model_failed:
             return {}

@@ -33,8 +33,8 @@ def try_out(plan: Plan, check_stop: Callable[[], None]) -> list[str]:
     usual, slowest = float(np.percentile(costs, _USUAL_PERCENTILE)), float(costs.max())
     if usual > _USUAL_SHARE * period:
         raise InputError(
-            f"loop.rate_hz: with the {table}, a tick takes {usual / MS:.3g} ms of the {period / MS:.3g} that it "
-            f"has. Lower the rate to {_USUAL_SHARE / usual:.3g} Hz or less, or make the {table} quicker."
+            f"loop.rate_hz: with the {table}, a tick takes {usual / MS:.3g} ms of the {period / MS:.3g} "
+            f"that it has. Lower the rate to {_USUAL_SHARE / usual:.3g} Hz or less, or make it quicker."
         )
     if slowest > (longest := max(10 * period, 0.1 * bench.safety.watchdog_s)):
         raise InputError(

@@ -79,7 +79,8 @@ def repeat(
         if key not in changes and digest != info.model_hashes.get(key, digest):
             file = model_files(bench)[key]
             raise InputError(
-                f"{name}: {key}: {file} has changed since this run. To use it as it is now, add --set {key}={file}"
+                f"{name}: {key}: {file} has changed since this run. To use it as it is now, add "
+                f"--set {key}={file}"
             )
     tested, load = (
         profile_from(stored, name) if stored and not {"drive.profile", key} & set(changes) else None

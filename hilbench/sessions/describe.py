@@ -56,7 +56,7 @@ def model_text(info: RunInfo) -> str:
         f"{(info.bench.get(key.partition('.')[0]) or {}).get('file')}, SHA-256 {digest[:12]}."
         for key, digest in info.model_hashes.items()
     )
-    return " ".join([*files, *info.model_notes])
+    return " ".join([*dict.fromkeys(files), *info.model_notes])
 
 
 def facts(session: Session) -> dict[str, str]:

@@ -158,7 +158,7 @@ def _mechanism(bench: Bench, move: Move, carried: float) -> Mechanism:
 
 
 def _notes(bench: Bench, mechanism: Mechanism | None) -> list[str]:
-    notes = [*mechanism.plant.notes, *mechanism.plant.warnings] if mechanism and bench.plant else []
+    notes = [*mechanism.plant.notes, *mechanism.plant.warnings] if mechanism else []
     if kinds := ", ".join(dict.fromkeys(fault.kind for fault in bench.fault)):
         notes.append(
             f"Left out: the bench's faults ({kinds}). `hilbench run` injects them; to size for a "

@@ -134,7 +134,7 @@ class MujocoModel(Model):
 
     def _tied_by(self, equality: int) -> set[int]:
         model, kinds = self._model, mujoco.mjtEq
-        kind = model.eq_type[equality]
+        kind = kinds(int(model.eq_type[equality]))
         ends = [int(end) for end in (model.eq_obj1id[equality], model.eq_obj2id[equality]) if end >= 0]
         if kind == kinds.mjEQ_JOINT:
             return set(ends)

@@ -1,6 +1,6 @@
 """Measuring a foreign model over its move, in simulation, for the feed-forward and the gains.
 
-A servo sweeps it out and back, slowly with a ripple on the speed and then fast. For each direction,
+A servo sweeps it out and back, slowly with a ripple on the speed and then at every speed. For each direction,
 τ = J(θ)·dω + ½·J′(θ)·ω·dθ + G(θ) + b·|ω| + q·ω² is fitted to what happened, with J and G as splines.
 """
 
@@ -26,6 +26,8 @@ _LEAST_SWEEP_S = 4.0
 _MOST_SWEEP_STEPS = 60_000
 _RAMP_SHARE = 0.04
 _BIN_STEPS = 16
+# The tables reach this share of the sweep past its ends, which keep clear of any stops.
+_BEYOND = 0.01
 _SMOOTHNESS = 1e-3
 
 
@@ -126,7 +128,7 @@ def survey(model: GearedModel, brief: Brief) -> Survey:
         )
     knots = np.pad(np.linspace(brief.low, brief.high, pieces + 1), 3, mode="edge")
     basis = BSpline(knots, np.eye(pieces + 3), 3)
-    places = np.linspace(brief.low, brief.high, ROWS)
+    places = np.linspace(brief.low - _BEYOND * span, brief.high + _BEYOND * span, ROWS)
     laws = [_law(records[side::2], basis, places, brief.step, 1 - 2 * side, masses) for side in (0, 1)]
     scale = max(0.1 * brief.peak_torque, *(float(np.abs(law.G).max()) for law, _ in laws))
     gearing = _gearing(np.concatenate(records[:2])[::4], basis, places)
@@ -138,7 +140,7 @@ def _steps(duration: float, step: float) -> int:
 
 
 def _sweeps(brief: Brief, masses: Masses, pieces: int) -> tuple[Array, Array]:
-    """The load's speed at each step of the slow sweep and of the fast one."""
+    """The load's speed at each step of the steady sweep and of the one that speeds up and slows down."""
     span, step = brief.high - brief.low, brief.step
     period = max(_LEAST_RIPPLE_STEPS * step, 10 * math.tau / masses.mode)
     count = _steps(max(_LEAST_SWEEP_S, _RIPPLES_PER_PIECE * pieces * period), step)
@@ -148,13 +150,8 @@ def _sweeps(brief: Brief, masses: Masses, pieces: int) -> tuple[Array, Array]:
     # Harder than the move, a ripple would turn the flow of power round more often than the move does.
     ripple = float(np.clip(0.3 * brief.top_acceleration * period / math.tau / rate, 0.005, 0.3))
     slow = level * (1 + ripple * np.sin(math.tau * np.arange(count) * step / period))
-    # A move that is slower than the sweep is measured nearer to its own speed.
-    other_rate = max(brief.top_rate, 2 * rate) if brief.top_rate > rate else rate / 2
-    fast = (
-        np.hanning(_steps(max(2 * span / other_rate, period), step))
-        if other_rate > rate
-        else np.repeat(level, 2)
-    )
+    # It passes through every speed of the move, so that friction is not extrapolated far.
+    fast = np.hanning(_steps(max(2 * span / max(brief.top_rate, rate), period), step))
     return span * slow / (slow.sum() * step), span * fast / (fast.sum() * step)
 
 

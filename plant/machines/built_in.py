@@ -49,6 +49,10 @@ CHATTER = (
     "A self-locking stage brakes more inertia than turns before it, so a real one may chatter as it slows or "
     "lowers the load. A rigid model cannot show that: try the two-mass model, or add a flywheel to the motor."
 )
+JUDDER = (
+    "A self-locking stage brakes more inertia, through a spring, than turns before it. So it judders as it "
+    "slows or lowers the load, and takes more torque than `size` says. Add inertia before that stage."
+)
 
 _STOP_DAMPING_RATIO = 0.5
 # Radians of the stiffest mode per substep. RK4 then loses 5e-6 of that mode's energy in a substep.

@@ -9,7 +9,7 @@ import numpy as np
 from plant.chain import Chain
 from plant.friction import Loading, acceleration, needed_torque, spring_torque
 from plant.jit import inner, version
-from plant.links import LINK, Link, body_of, chatters
+from plant.links import LINK, Link, body_of, chatters, judders
 from plant.machines import built_in
 from plant.machines.built_in import BuiltInPlant, Gearing, Inputs, Need, Response, State, stop_torque
 from plant.machines.drivetrain import DriveTrain
@@ -115,6 +115,8 @@ class TrainPlant(BuiltInPlant):
         self.overtravel = train.overtravel
         if any(chatters(body) for body in bodies):
             self.warnings += (built_in.CHATTER,)
+        if judders(bodies, train.stiffnesses, train.dampings):
+            self.warnings += (built_in.JUDDER,)
         if train.lost_backlash:
             self.warnings += ('The rigid model leaves out the backlash. Set model = "two-mass".',)
 

@@ -9,7 +9,7 @@ from plant.chain import Chain
 from plant.friction import Loading, acceleration, clamp, needed_torque, sign, spring_torque
 from plant.interface import Array
 from plant.jit import inner, kernel, version
-from plant.links import Link, body_of, chatters, loss_of, steady_inertia
+from plant.links import Link, body_of, chatters, judders, loss_of, steady_inertia
 from plant.machines import built_in
 from plant.machines.built_in import BuiltInPlant, Gearing, Inputs, Need, Response, State, stop_torque
 from plant.machines.elevation import GRAVITY, ElevationAxis
@@ -223,6 +223,8 @@ class AxisPlant(BuiltInPlant):
         self.overtravel = axis.overtravel
         if any(chatters(body) for _, body in bodies):
             self.warnings += (built_in.CHATTER,)
+        if any(judders([body, [Link(c.inertias[-1])]], c.stiffnesses, c.dampings) for c, body in bodies):
+            self.warnings += (built_in.JUDDER,)
         if axis.backlash and not axis.elastic:
             self.warnings += ('The rigid model leaves out the backlash. Set model = "two-mass".',)
 

@@ -57,10 +57,11 @@ def test_every_number_of_the_axis_and_the_loop_refuses_nonsense(value):
         if not each.name.startswith(("train", "fourbar", "expect")) and not each.repeated
     ]
     names = [f"{each.name}.{key.name}" for each in tables for key in each.keys if key.kind is float]
+    required = {"plant": ["plant.kind=mujoco"], "brake": ["brake.torque_nm=1"]}
     assert len(names) > 60
     for name in names:
         with pytest.raises(hilbench.InputError, match=name):
-            hilbench.load_bench(None, f"{name}={value}")
+            hilbench.load_bench(None, [*required.get(name.split(".")[0], []), f"{name}={value}"])
 
 
 @pytest.mark.parametrize(

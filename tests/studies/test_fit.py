@@ -148,7 +148,8 @@ def test_a_hoist_gives_its_load_and_its_rope():
     load, rope = "train.part[9].mass_kg", "train.part[8].modulus_gpa"
     result = fit(run(EXAMPLES / "hoist.toml"), None, {load: 1300, rope: 42})
     assert (result.values[load], result.values[rope]) == pytest.approx((1000, 60), rel=0.005)
-    assert "friction_n" in result.undetermined["train.part[9].load_n"]
+    # The gears' losses follow the load, which tells a steady force from friction.
+    assert abs(result.values["train.part[9].load_n"]) < 0.005 * 9810
 
 
 def test_the_example_writes_a_bench_that_runs(cli):

@@ -27,7 +27,9 @@ limit = [{{ metric = "max_error_deg", max = 1e-9 }}]
 @pytest.fixture
 def history(user):
     write_log(user.folder / "a.mcap", info=make_info({"limit": [{"metric": "max_error_deg", "max": 0.02}]}))
-    write_log(user.folder / "b.mcap", make_rows() * np.where(np.arange(22) == 2, 2, 1), hostile_info())
+    write_log(
+        user.folder / "b.mcap", make_rows() * np.where(np.arange(len(Column)) == 2, 2, 1), hostile_info()
+    )
     (user.folder / "c.mcap").write_text("not a log")
     user.window.go_to("History")
     user.until(user.window.history.table.texts)

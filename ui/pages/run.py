@@ -95,7 +95,7 @@ class RunPage(QWidget):
         station.ended.connect(self._end)
         station.failed.connect(self._fail)
         station.probed.connect(self._show_fault)
-        station.outdated.connect(lambda words: self.drive_fault.say(words, "warn"))
+        station.outdated.connect(self._mark_stale)
         station.changed.connect(self._show_state)
         workspace.changed.connect(self._show_state)
         self._show_state()
@@ -202,6 +202,9 @@ class RunPage(QWidget):
             self._say(headline, "bad", str(error))
             self.against.say("")
             self.events.fill([("", Toned(self.reason.text(), "bad"))])
+
+    def _mark_stale(self, words: str) -> None:
+        self.drive_fault.say(words, "warn")
 
     def _show_state(self) -> None:
         station = self._station
