@@ -36,7 +36,7 @@ def mujoco_move():
         PROFILE.position,
         PROFILE.ratio,
         PROFILE.motor_speed,
-        BENCH.new_plant().moments(PROFILE.position).equilibrator,
+        AXIS.pose(PROFILE.position).tau_E,
     )
     rows = list(zip(*(column.tolist() for column in columns), strict=True))
 

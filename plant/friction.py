@@ -29,6 +29,15 @@ class Loading(NamedTuple):
     """Dry friction at its far end: a fault."""
 
 
+class Drive(NamedTuple):
+    tau: float
+    J: float
+    """Its slope against the acceleration."""
+    least_tau: float
+    most_J: float
+    """That any stage passes on. So none changes sign within least_tau / most_J of this acceleration."""
+
+
 @inner
 def clamp(value: float, low: float, high: float) -> float:
     """Lets NaN through, so that it trips a limit and is not mistaken for one."""
@@ -43,35 +52,39 @@ def sign(value: float) -> float:
 @inner
 def driving_torque(
     links: Links, first: int, end: int, on: Loading, w: float, d_w: float, s: float, stuck: float, rigid: bool
-) -> tuple[float, float]:
-    """The torque that gives a body the acceleration d_w, and its slope J against d_w.
+) -> Drive:
+    """The torque that gives a body the acceleration d_w.
 
     Each stage takes τ + λ·|τ|·s to pass on τ. `stuck` is 1 where stiction counts, and `rigid` says that
     the result is to be solved for d_w, so that `J_max` holds.
     """
-    tau, J = on.tau_out + on.tau_F * s, 0.0
+    tau, J, least_tau, most_J = on.tau_out + on.tau_F * s, 0.0, math.inf, 0.0
     for index in range(end - 1, first - 1, -1):
         link = links[index]
         gain = 1 + link.loss if tau * s > 0 else 1 - link.loss
+        if link.loss:
+            least_tau, most_J = min(least_tau, abs(tau)), max(most_J, abs(J))
         tau_lock = J_lock = 0.0
         if link.loss >= 1:
-            gain = max(gain, 0.0)
+            gain, least_tau = max(gain, 0.0), 0.0
             J_back = min(J, link.J_max) if rigid else J
             tau_back = tau - (J - J_back) * d_w
             if tau_back * s < 0:
                 tau_lock, J_lock = (1 - link.loss) * tau_back, (1 - link.loss) * J_back
         elif s == 0:
             gain = 1.0
-        tau_own = link.J * d_w + link.b * w + link.tau_L * on.share + (link.tau_C + link.tau_A * stuck) * s
+        tau_own = link.J * d_w
+        if link.b or link.tau_L or link.tau_C or link.tau_A:
+            tau_own += link.b * w + link.tau_L * on.share + (link.tau_C + link.tau_A * stuck) * s
         tau, J = gain * tau + tau_lock + tau_own, gain * J + J_lock + link.J
-    return tau + on.tau_B * s, J
+    return Drive(tau + on.tau_B * s, J, least_tau, most_J)
 
 
 @inner
 def needed_torque(links: Links, end: int, on: Loading, w: float, d_w: float) -> float:
     """Inverse dynamics. At rest no friction acts, and a stage that locks itself passes nothing."""
     breaking_away = 0 < w * sign(d_w) < abs(d_w) * _BREAKAWAY_TIME
-    return driving_torque(links, 0, end, on, w, d_w, sign(w), 1.0 if breaking_away else 0.0, False)[0]
+    return driving_torque(links, 0, end, on, w, d_w, sign(w), 1.0 if breaking_away else 0.0, False).tau
 
 
 @inner
@@ -83,15 +96,19 @@ def acceleration(
     A body sticks if friction at rest can stop it within the substep h. So it does not creep, and friction
     adds no stiff mode.
     """
+    s = -1.0 if w < 0 else 1.0
+    d_w, J_felt = _sliding(links, first, end, on, tau_in, w, s)
     J = tau_A = 0.0
     for index in range(first, end):
         J, tau_A = J + links[index].J, tau_A + links[index].tau_A
-    s = -1.0 if w < 0 else 1.0
-    for _ in range(2):
-        d_w, J_felt = _sliding(links, first, end, on, tau_in, w, s)
+    if tau_A == 0 and (w + d_w * h) * s > 0:
+        return d_w, J_felt
+    for turned in range(2):
+        if turned:
+            d_w, J_felt = _sliding(links, first, end, on, tau_in, w, s)
         slides = not (w + d_w * h) * s <= 0
         if slides and tau_A > 0:
-            slides = not tau_in * s <= driving_torque(links, first, end, on, w, -w / h, s, 1.0, True)[0] * s
+            slides = not tau_in * s <= driving_torque(links, first, end, on, w, -w / h, s, 1.0, True).tau * s
         if slides:
             return d_w, J_felt
         s = -s
@@ -103,14 +120,13 @@ def _sliding(
     links: Links, first: int, end: int, on: Loading, tau_in: float, w: float, s: float
 ) -> tuple[float, float]:
     """The torque is linear in d_w until a stage's load changes sign, so Newton's method ends exactly."""
-    d_w, J_before = 0.0, math.nan
-    for _ in range(end - first):
-        tau, J = driving_torque(links, first, end, on, w, d_w, s, 0.0, True)
-        if J_before == J:
-            break
-        d_w += (tau_in - tau) * (1 / max(J, _LEAST_INERTIA))
-        J_before = J
-    return d_w, J_before
+    d_w, left = 0.0, end - first
+    while True:
+        at = driving_torque(links, first, end, on, w, d_w, s, 0.0, True)
+        change = (tau_in - at.tau) * (1 / max(at.J, _LEAST_INERTIA))
+        d_w, left = d_w + change, left - 1
+        if at.least_tau >= at.most_J * abs(change) or not left:
+            return d_w, at.J
 
 
 @inner

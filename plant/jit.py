@@ -18,7 +18,8 @@ from numba.extending import overload
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No option may assume that numbers are finite: the safety checks rely on NaN failing a comparison.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "fastmath": {"contract"}}
+# No kernel allocates, so none needs to count references to its arrays.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "fastmath": {"contract"}, "_nrt": False}
 _INNER_OPTIONS: dict[str, Any] = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
 _FOR_KERNELS = re.compile(rb"from plant\.(jit|records) import|import numba|IntEnum")
 _versions: dict[tuple[Callable[..., Any], Any], Callable[..., Any]] = {}

@@ -48,7 +48,8 @@ def analytical_profile(plant: Plant, move: Move, times: ArrayLike) -> Analytical
 def states_along(move: Move, times: ArrayLike) -> States:
     """`times` lie within the move. At its very end the move is still braking."""
     time = np.require(times, float, ["C", "W"])
-    return States(time, *_evaluate(move.segments, time))
+    _evaluate(move.segments, time, table := np.empty((3, len(time))))
+    return States(time, *table)
 
 
 def reach_of(move: Move) -> tuple[float, float]:
@@ -58,13 +59,11 @@ def reach_of(move: Move) -> tuple[float, float]:
 
 
 @kernel
-def _evaluate(segments: NDArray[np.void], times: Array) -> Array:
-    table = np.empty((3, len(times)))
+def _evaluate(segments: NDArray[np.void], times: Array, table: Array) -> None:
     index = 0
     for column, time in enumerate(times):
         index = segment_at(segments, index, time)
         table[0, column], table[1, column], table[2, column] = motion_in(segments[index], time)
-    return table
 
 
 @inner

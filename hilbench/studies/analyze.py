@@ -117,10 +117,10 @@ def _analyze_axis(bench: Bench) -> AxisAnalysis:
 
 def axis_columns(plant: AxisPlant, move: Move, times: NDArray[np.float64]) -> Columns:
     axis, profile = plant.axis, analytical_profile(plant, move, times)
-    moments = plant.moments(profile.position)
+    pose = axis.pose(profile.position)
     outside = plant.surroundings.load_at(profile.time, profile.position)
-    total = moments.gravity + outside + axis.inertia * profile.acceleration
-    actuator = total - moments.equilibrator
+    total = pose.tau_G + outside + axis.inertia * profile.acceleration
+    actuator = total - pose.tau_E
     gear_ratio = profile.ratio / axis.gear_ratio
     screw, equilibrator = axis.screw.length(profile.position), axis.equilibrator.length(profile.position)
     if axis.law is None:
@@ -136,11 +136,11 @@ def axis_columns(plant: AxisPlant, move: Move, times: NDArray[np.float64]) -> Co
         "equilibrator_stroke_m": equilibrator.max() - equilibrator,
         "gear_ratio": gear_ratio,
         "screw_rpm": gear_ratio * profile.rate / RPM,
-        "gravity_torque_nm": moments.gravity,
+        "gravity_torque_nm": pose.tau_G,
         "total_torque_nm": total,
-        "equilibrator_torque_nm": moments.equilibrator,
+        "equilibrator_torque_nm": pose.tau_E,
         "actuator_torque_nm": actuator,
-        "equilibrator_force_n": moments.equilibrator_force,
+        "equilibrator_force_n": pose.F_E,
         "screw_force_n": actuator / axis.screw.moment_arm(profile.position),
         "screw_torque_nm": actuator / gear_ratio,
         "motor_torque_nm": profile.motor_torque,

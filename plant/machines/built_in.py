@@ -186,14 +186,18 @@ def integrate(p: Record, table: Points, port: Record) -> None:
 
 
 @inner
-def _runge_kutta(p: Record, start: State, u: Inputs) -> tuple[State, Response]:
+def _runge_kutta(p: Record, x_1: State, u: Inputs) -> tuple[State, Response]:
     """Fourth order. The response is the last stage's, which is taken at the end of the substep."""
-    x = end = start
-    for weight, reach in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, 0.0)):
-        response = dynamics(p, x, u)
-        end = _moved(end, x, response, weight * u.h)
-        x = _moved(start, x, response, reach * u.h)
-    return end, response
+    h = u.h
+    k_1 = dynamics(p, x_1, u)
+    x_2 = _moved(x_1, x_1, k_1, h / 2)
+    k_2 = dynamics(p, x_2, u)
+    x_3 = _moved(x_1, x_2, k_2, h / 2)
+    k_3 = dynamics(p, x_3, u)
+    x_4 = _moved(x_1, x_3, k_3, h)
+    k_4 = dynamics(p, x_4, u)
+    end = _moved(_moved(x_1, x_1, k_1, h * (1 / 6)), x_2, k_2, h * (1 / 3))
+    return _moved(_moved(end, x_3, k_3, h * (1 / 3)), x_4, k_4, h * (1 / 6)), k_4
 
 
 @inner
@@ -220,17 +224,19 @@ def _advance(p: Record, table: Points, port: Record) -> None:
 
 
 @kernel
-def _needed(p: Record, table: Points, time: Array, theta_L: Array, w_L: Array, d_w_L: Array) -> Array:
-    rows = np.empty((6, len(time)))
+def _needed(
+    p: Record, table: Points, time: Array, theta_L: Array, w_L: Array, d_w_L: Array, rows: Array
+) -> None:
     for at in range(len(time)):
         need = statics(p, theta_L[at], w_L[at], d_w_L[at], outside_load(p, table, theta_L[at], time[at]), 1.0)
         rows[0, at], rows[1, at], rows[2, at] = need.gearing
         rows[3, at], rows[4, at], rows[5, at] = need.tau_M, need.tau_hold, _wind_up(p, need.tau_hold)
-    return rows
 
 
 def needed_at(p: Record, table: Points, states: States) -> Demand:
-    return Demand(*_needed(p, table, *(np.require(values, float, ["C", "W"]) for values in states)))
+    time, position, rate, acceleration = (np.require(values, float, ["C", "W"]) for values in states)
+    _needed(p, table, time, position, rate, acceleration, rows := np.empty((len(Demand._fields), len(time))))
+    return Demand(*rows)
 
 
 class BuiltInPlant(Plant):

@@ -2,14 +2,35 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from plant.chain import Chain
-from plant.interface import Plant
-from plant.machines.equilibrator import Law
+from plant.interface import Array, Plant
+from plant.machines.equilibrator import Gas, Law, Measured, Share, Spring
 from plant.machines.triangle import Triangle
 from plant.surroundings import Surroundings
 
 GRAVITY = 9.81
+
+# Keeps a gas spring finite if its piston would sweep all of it between the stops.
+_LEAST_GAS_VOLUME = 1e-3
+
+
+class Pose(NamedTuple):
+    """What follows from the elevation alone, in the symbols of docs/model.md: numbers, or arrays of them."""
+
+    theta_M: Any
+    N: Any
+    i: Any
+    """1/N."""
+    dN: Any
+    tau_G: Any
+    tau_E: Any
+    F_E: Any
+    tau_C: Any
+    """Of the trunnion and the seals."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +79,32 @@ class ElevationAxis:
     @property
     def motor_angle_per_stroke(self) -> float:
         return 2 * math.pi * self.gear_ratio / self.lead
+
+    def pose(self, theta_L: Array) -> Pose:
+        n, screw = self.motor_angle_per_stroke, self.screw
+        L, r = screw.length(theta_L), screw.moment_arm(theta_L)
+        d_r = (screw.arm * screw.anchor * np.cos(screw.angle + theta_L) - r * r) / L
+        tau_G = self.mass * GRAVITY * (self.cg_x * np.cos(theta_L) - self.cg_y * np.sin(theta_L))
+        r_E = np.abs(self.equilibrator.moment_arm(theta_L)) if self.law else np.zeros_like(L)
+        F_E = self._equilibrator_force(theta_L, tau_G, r_E)
+        theta_M = n * (L - screw.length(self.min_angle))
+        tau_C = self.coulomb_friction + self.seal_friction * r_E
+        return Pose(theta_M, n * r, 1 / (n * r), n * d_r, tau_G, F_E * r_E, F_E, tau_C)
+
+    def _equilibrator_force(self, theta_L: Array, tau_G: Array, r_E: Array) -> Array:
+        L_E = self.equilibrator.length(theta_L)
+        match self.law:
+            case Share(at_min, at_max):
+                way = (theta_L - self.min_angle) / (self.max_angle - self.min_angle)
+                return (at_min + (at_max - at_min) * way) * tau_G / r_E
+            case Spring(stiffness, free_length):
+                return stiffness * (L_E - free_length)
+            case Gas(pressure, area, volume, exponent):
+                left = 1 - area / volume * (L_E - self.equilibrator.length(self.max_angle))
+                return pressure * area * np.maximum(left, _LEAST_GAS_VOLUME) ** -exponent
+            case Measured(lengths, forces):
+                return np.interp(L_E, lengths, forces)
+        return np.zeros_like(L_E)
 
     def linearised(self, angle: float) -> Chain:
         """Small motions about one elevation, without backlash, dry friction or the steady load."""

@@ -72,8 +72,7 @@ def test_energy_is_conserved_without_losses(model, law):
         work += torque * (p["motor_angle"] - before)
 
     def unbalance(angle):
-        moments = plant.moments(np.array([angle]))
-        return moments.gravity[0] - moments.equilibrator[0]
+        return axis.pose(angle).tau_G - axis.pose(angle).tau_E
 
     stretch = p["motor_angle"] / axis.motor_angle_per_stroke - (
         axis.screw.length(p["position"]) - axis.screw.length(axis.min_angle)

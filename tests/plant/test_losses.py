@@ -118,7 +118,9 @@ def test_steady_torque_is_the_closed_form_both_ways(seed, model):
             torque = (
                 torque / ratio * (1 / efficiency if torque * way > 0 else 2 - 1 / efficiency) + friction * way
             )
-        session = hilbench.run(bench, {"move.to_deg": 270 * way, "move.duration_s": 8, "loop.position_gain_per_s": 5})
+        session = hilbench.run(
+            bench, {"move.to_deg": 270 * way, "move.duration_s": 8, "loop.position_gain_per_s": 5}
+        )
         cruise = session["motor_torque_nm"][(session["time_s"] > 6) & (session["time_s"] < 7.4)]
         assert cruise.mean() == pytest.approx(torque, rel=0.005)
 
