@@ -14,6 +14,7 @@ PARTS = {
     "hour": long_run.hour,
     "lateness": real_time.lateness,
     "rates": real_time.rates,
+    "own-model": real_time.own_model,
     "window": window.window_figures,
 }
 

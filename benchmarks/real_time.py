@@ -1,11 +1,13 @@
 """The real-time loop, with logging on, beside a bare spin loop."""
 
+import runpy
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 
@@ -73,3 +75,21 @@ def rates():
     with _emulating("native-can") as port:
         runs = [_timing("native-can", 1000, can=f"slcan:{port}") for _ in range(ROUNDS)]
     yield Figure("1 kHz through slcan on a pseudo-terminal: overruns", _median(runs, "overrun_percent"), "%")
+
+
+def own_model():
+    """Each beside the built-in plant, through the same emulator."""
+    examples = Path(__file__).parents[1] / "examples" / "own-model"
+    keys = {"drive": {"profile": "native-serial", "emulate": True}, "loop.overrun_budget_percent": 100}
+    yield Figure("1 kHz, built-in plant: overruns", _timing("native-serial", 1000)["overrun_percent"], "%")
+    with tempfile.TemporaryDirectory() as folder:
+        fmu = runpy.run_path(str(examples / "fmu" / "build.py"))["build"](Path(folder, "pendulum.fmu"))
+        for name, file, more in (
+            ("MuJoCo joint", "arm.toml", {}),
+            ("compiled FMU", "fmu.toml", {"plant.file": fmu}),
+        ):
+            settings = keys | more | {"move.duration_s": 16}
+            session = hilbench.run(examples / file, settings, log=folder, realtime=True, allow_code=True)
+            assert session.verdict == "pass", session.result.reason
+            yield Figure(f"1 kHz, {name}: overruns", session.result.timing["overrun_percent"], "%", at_most=1)
+            yield Figure(f"1 kHz, {name}: median tick", session.result.timing["tick_cost_median_us"], "µs")

@@ -67,7 +67,8 @@ def mjcf():
       <body pos="{base[0]} 0 {base[1]}" gravcomp="1"><joint name="barrel" axis="0 -1 0"/>{light}
         <body name="rod" pos="{along[0]} 0 {along[1]}" gravcomp="1">
           <joint name="screw" type="slide" axis="{along[0]} 0 {along[1]}"/>{light}</body></body>
-      <body><joint name="counterweight" type="slide" axis="0 0 1" stiffness="1e-3" springref="{-9.81e5 / 1e-3}"/>
+      <body><joint name="counterweight" type="slide" axis="0 0 1"
+          stiffness="1e-3" springref="{-9.81e5 / 1e-3}"/>
         <inertial pos="0 0 0" mass="1e-3" diaginertia="1 1 1"/></body>
     </worldbody>
     <equality><connect body1="rod" body2="mass" anchor="0 0 0"/>

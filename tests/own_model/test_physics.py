@@ -165,7 +165,8 @@ def test_the_four_bar_moves_as_mujocos_closed_loop():
         <body><joint armature="{1.5e-4 * 900}"/>{bar(0.3, 1)}
           <body name="coupler" pos="0.3 0 0" euler="0 0 {coupler}"><joint/>{bar(0.9, 3)}</body></body>
         <body name="rocker" pos="0.9 0 0" euler="0 0 {rocker}"><joint/>{bar(0.5, 2)}</body></worldbody>
-        <equality><connect body1="coupler" body2="rocker" anchor="0.9 0 0" solref="2e-4 1"/></equality></mujoco>"""
+        <equality><connect body1="coupler" body2="rocker" anchor="0.9 0 0" solref="2e-4 1"/>
+        </equality></mujoco>"""
     )
     data, plant, ours, theirs = mujoco.MjData(model), bench.new_plant(), [], []
     plant.place(0.0)

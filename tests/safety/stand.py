@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 from hilbench.bench.drive import Connection
+from hilbench.bench.load import load_bench
 from hilbench.bench.wiring import with_link_keys
 from hilbench.drives.registry import load_profile
 from hilbench.drives.servo import Servo, ServoSettings, Shaft
@@ -114,7 +115,9 @@ class Stand(ExitStack):
 
     def ready(self, **options):
         """A run that this process supervises, before it is enabled."""
-        live = LiveRun(job_for(None, self.keys), self.log, patience_s=PATIENCE_S, **options)
+        live = LiveRun(
+            job_for(load_bench(None, self.keys, allow_code=True)), self.log, patience_s=PATIENCE_S, **options
+        )
         self.callback(live.wait, PATIENCE_S)
         self.callback(live.abort)
         _give_way(live.loop_pid)

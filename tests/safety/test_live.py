@@ -95,6 +95,35 @@ def test_the_supervisor_disables_the_drive_of_a_killed_or_frozen_loop():
     side_by_side(check, ("cia402", "SIGSTOP", False), ("a6-rs", "SIGKILL", False), ("a6-rs", "SIGSTOP", True))
 
 
+def test_a_model_that_hangs_or_crashes_leaves_the_drive_disabled():
+    model = """
+import os, time
+class Rotor:
+    def place(self, angle):
+        self.angle, self.speed = angle, 0.0
+    def step(self, torque, duration):
+        if os.path.exists(__file__ + ".now"):
+            {}
+        self.speed += torque / 1e4 * duration
+        self.angle += self.speed * duration
+        return self.angle, self.speed
+"""
+
+    def check(case):
+        mishap, said = case
+        with Stand(keys={"safety.watchdog_s": 2, "move.duration_s": 60}) as stand:
+            (file := stand.folder / "model.py").write_text(model.format(mishap))
+            stand.keys |= {"plant": {"kind": "python", "file": file, "gear_ratio": 3000}}
+            live = stand.live()
+            file.with_suffix(".py.now").touch()
+            ending = ending_of(live)
+            assert (ending.cause, ending.drive_disabled) == ("bench-error", True)
+            assert f"{said}, perhaps in plant.file" in ending.reason
+            assert [switch.on for switch in stand.drive.switches] == [True, False]
+
+    side_by_side(check, ("time.sleep(600)", "froze"), ("os.abort()", "died"))
+
+
 def test_a_drive_has_one_commander_and_stays_off_after_a_fault_until_it_is_reset(cli):
     with Stand() as stand:
         first = stand.live()

@@ -141,3 +141,28 @@ def test_it_fits_a_small_screen_and_remembers_its_layout(user):
     assert (theme.name(), len(again.scope.panels), again.page.split.sizes()[0]) == ("dark", 2, 0)
     again.leave()
     theme.apply("light")
+
+
+def test_new_offers_each_machine_and_it_runs(user):
+    user.window.commands["Robot joint"].trigger()
+    assert user.window.workspace.bench.loads[0].kind == "unbalance"
+    assert user.field("load", "mass_kg").editor.text() == "5"
+    user.window.commands["Four-bar"].trigger()
+    user.click(user.window.start)
+    assert user.logged().verdict == "pass"
+
+
+def test_code_is_loaded_only_after_the_question(user):
+    examples = Path(__file__).parents[2] / "examples" / "own-model"
+    marker = f"\nopen({str(user.folder / 'loaded')!r}, 'w').close()\n"
+    (user.folder / "pendulum.py").write_text((examples / "pendulum.py").read_text() + marker)
+    (user.folder / "own.toml").write_text((examples / "pendulum.toml").read_text())
+    user.window.files.open(user.folder / "own.toml")
+    assert "mass = 5" in user.field("plant", "parameters").editor.text()
+    user.click(user.window.start)
+    assert "pendulum.py" in user.dialog().text()
+    user.answer("Cancel")
+    assert not user.station.busy and not (user.folder / "loaded").exists()
+    user.click(user.window.start)
+    user.answer("Load it")
+    assert user.logged().verdict == "pass" and (user.folder / "loaded").exists()

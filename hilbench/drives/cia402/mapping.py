@@ -109,6 +109,9 @@ def _switch_on(port: Port, pdo: Pdo, cob_id: int) -> None:
         port.write(pdo.transmission, codec.EVERY_SYNC)
     # On an RPDO this is a deadline, which would expire while the operator confirms.
     port.write_optional(pdo.event_timer, 0)
+    if not pdo.to_drive and port.read_optional(pdo.inhibit_time):
+        # A factory value would hold samples back, and read as a slow link. It can change only now.
+        port.write_optional(pdo.inhibit_time, 0)
     port.write(pdo.cob_id, cob_id)
     for entry, value in ((pdo.transmission, codec.EVERY_SYNC), (pdo.cob_id, cob_id)):
         held = port.read(entry)
