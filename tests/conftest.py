@@ -1,5 +1,8 @@
 import json
 import os
+import re
+import threading
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,11 +25,42 @@ ON_REAL_PORTS = {
 SILENCE = r"(?i)did not answer|does not answer|no answer|no reply|stalled the loop|No SDO response"
 
 
+# The shortest time-out of any driver.
+STALL_S = 0.05
+
+
+class MachineStalled(Exception):
+    pass
+
+
 def pytest_collection_modifyitems(items):
-    """Only that symptom earns another try: any other failure stands, however rare."""
     for item in items:
         if item.path.name in ON_REAL_PORTS:
-            item.add_marker(pytest.mark.flaky(reruns=2, only_rerun=SILENCE))
+            item.add_marker(pytest.mark.flaky(reruns=2, only_rerun=MachineStalled.__name__))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    """A drive that seemed silent is tried again only if this process, which serves it, stalled."""
+    if item.path.name not in ON_REAL_PORTS:
+        return (yield)
+    gaps, done = [0.0], threading.Event()
+
+    def watch():
+        before = time.monotonic()
+        while not done.wait(0.005):
+            gaps.append((now := time.monotonic()) - before)
+            before = now
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        return (yield)
+    except Exception as error:
+        if max(gaps) > STALL_S and re.search(SILENCE, str(error)):
+            raise MachineStalled(f"for {max(gaps):.2f} s") from error
+        raise
+    finally:
+        done.set()
 
 
 class Outcome(NamedTuple):

@@ -4,6 +4,8 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -93,6 +95,8 @@ def test_the_readme_lists_every_page():
 def test_each_example_does_what_its_heading_says(in_a_clone, example):
     found = list(commands(example.read_text(encoding="utf-8")))
     assert found
+    for script in re.findall(r"^#   python (\S+)$", example.read_text(encoding="utf-8"), re.MULTILINE):
+        subprocess.run([sys.executable, script], check=True)
     for arguments in found:
         if not needs_more_than_a_terminal(arguments):
             done = in_a_clone(*arguments)

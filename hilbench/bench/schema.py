@@ -20,6 +20,7 @@ from hilbench.bench.surroundings import Brake, Load, surroundings_of
 from hilbench.bench.train import Train
 from hilbench.errors import InputError
 from hilbench.files.schema import BadKey, Table, within
+from hilbench.judging.checks import Checks
 from hilbench.judging.expectation import Expect
 from hilbench.judging.limits import Limit, check_limits
 from hilbench.sessions.channels import Channel, LoadKind, channels_for, with_added
@@ -72,6 +73,8 @@ class Bench(Table):
     """What goes into the log beside the channels."""
     sizing: Sizing = Sizing()
     """How `size` judges a motor."""
+    checks: Checks = Checks()
+    """The built-in checks. A result says which were switched off."""
     limit: list[Limit] = Field([], max_length=200)
     """What a run must meet to pass."""
     fault: list[Fault] = Field([], max_length=MOST_FAULTS)

@@ -22,6 +22,7 @@ STYLES = {
     "aborted": "bold red",
     "incomplete": "bold yellow",
     "not-run": "dim",
+    "off": "bold yellow",
 }
 _SHOWN_EVENTS = 20
 
@@ -54,6 +55,12 @@ def result_json(session: Session) -> dict[str, Any]:
         "metrics": result.metrics,
         "timing": result.timing,
         "limits": [asdict(limit) for limit in result.limits],
+        "checks": [asdict(check) for check in result.checks],
+        "proved": result.proved,
+        "not_proved": result.not_proved,
+        "scope": result.scope,
+        "measured": ending.measured if ending else {},
+        "changes": ending.changes if ending else [],
         "events": [asdict(event) for event in session.events],
         "notes": session.notes,
         "warnings": warnings_of(session),
@@ -77,6 +84,12 @@ def print_result(session: Session) -> None:
             for each in result.limits
         )
         print_table("Limits", ("limit", "value", "unit", "min", "max", "outcome"), rows)
+    if result.checks:
+        say()
+        checks = (
+            (each.name, plain(each.outcome, STYLES[each.outcome]), each.detail) for each in result.checks
+        )
+        print_table("Checks", ("", "", ""), checks)
     told = {("warning", text) for text in warnings}
     if events := [
         each for each in session.events if each.kind != "state" and (each.kind, each.text) not in told
@@ -92,6 +105,7 @@ def print_result(session: Session) -> None:
     for warning in warnings:
         say(f"Warning: {warning}", "yellow")
     unsafe = result.ending is not None and result.ending.drive_disabled is False
+    say(result.scope)
     say(f"{result.verdict.upper()}: {result.reason}", STYLES["aborted" if unsafe else result.verdict])
 
 

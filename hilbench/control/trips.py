@@ -22,6 +22,7 @@ FIELDS = [
 ]
 
 _TRIP_MARGIN = 1.1
+_LONGEST_CUT_S = 0.02
 
 
 class Status(IntEnum):
@@ -36,6 +37,7 @@ class Status(IntEnum):
     TRAVEL = 6
     STALE_FEEDBACK = 7
     DIVERGENCE = 8
+    OFFSET_CUT = 9
 
 
 def stale_time(plan: Plan, delay: Delay) -> float:
@@ -60,6 +62,8 @@ def settings(plan: Plan, delay: Delay, gains: Gains) -> dict[str, object]:
 @inner
 def check(c: Record, port: Record) -> int:
     """Each test is written so that NaN fails it."""
+    if c.cut_for > _LONGEST_CUT_S:
+        return Status.OFFSET_CUT.value
     if not c.age <= c.trip_age:
         return Status.STALE_FEEDBACK.value
     if not c.trip_low <= port.position <= c.trip_high:
@@ -94,6 +98,12 @@ def explain(status: Status, c: Record, port: Record, coordinate: Coordinate) -> 
         case Status.OVER_TORQUE:
             return "over-torque", beyond(
                 "over-torque", c["load_torque"], "trip_torque", "over_torque_nm", "N·m"
+            )
+        case Status.OFFSET_CUT:
+            cut = abs(c["offset_low"] if c["offset"] < 0 else c["offset_high"])
+            return "not-valid", (
+                f"the load took an offset of {abs(c['offset']):.3g} N·m, and the drive cuts it at about "
+                f"{cut:.3g}. Raise the drive's limit, or lower drive.torque_scale."
             )
         case Status.STALE_FEEDBACK:
             words = "stale feedback: the drive or its link fell silent for"

@@ -45,6 +45,8 @@ class Coupling:
     code: ClassVar[int]
     """By which the kernels know it. The codes have no order."""
     own_shaft: ClassVar[bool] = True
+    carries_load: ClassVar[bool] = True
+    """Whether the drive's speed loop works against the machine."""
     design_phase: ClassVar[float] = DESIGN_PHASE
 
     def __init__(self, plan: Plan, delay: Delay) -> None:
@@ -85,6 +87,10 @@ class Coupling:
     def check(self, gains: Gains) -> list[str]:
         """Refuse what this link cannot carry; return warnings about what cannot be known."""
         return []
+
+    def cure_for_softness(self, factor: float) -> str | None:
+        """What would help, if a drive that must be softer by this factor is not worth running."""
+        return None
 
     def settings(self) -> dict[str, object]:
         """For its fields of the tick's record."""

@@ -29,7 +29,7 @@ def take_sample(c: Record, speed: float, torque: float) -> None:
     c.drive_speed = sensed(c, SPEED_SENSOR, speed) if c.own_shaft else speed
     c.load_torque = sensed(c, TORQUE_SENSOR, torque)
     if c.coupling == OFFSET:
-        c.load_torque -= offset.offset_in_sample(c)
+        c.load_torque = offset.without_offset(c, c.load_torque)
 
 
 @inner

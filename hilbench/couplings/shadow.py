@@ -17,7 +17,7 @@ _TORQUE_HEADROOM = 3.0
 
 
 class Shadow(Coupling):
-    name, code = "shadow", SHADOW
+    name, code, carries_load = "shadow", SHADOW, False
 
     @property
     def speed_loop_delay(self) -> float:

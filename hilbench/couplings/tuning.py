@@ -11,9 +11,11 @@ from hilbench.control.notch import notch_response
 from hilbench.control.plan import Plan
 from hilbench.couplings.base import UNSTABLE_PHASE
 from hilbench.couplings.registry import coupling_of
+from hilbench.errors import InputError
 from plant.chain import Chain
 from plant.linear import antiresonances, speed_responses
 
+_NOTABLY_SOFTER = 2.0
 _LEAST_WANTED_BANDWIDTH = math.tau * 10
 # The position loop's response stays right of this line: a gain margin of 3, and 70° of phase.
 _LEAST_REAL_PART = -1 / 3
@@ -68,6 +70,21 @@ def check_stability(plan: Plan, delay: Delay, gains: Gains) -> list[str]:
     if gains.position > 3 * (safe := safe_position_gain(plan, delay, gains)):
         warnings.append(f"loop.position_gain_per_s may be unstable; the linear model suggests {safe:.3g}.")
     return warnings
+
+
+def check_softening(plan: Plan, delay: Delay, gains: Gains) -> list[str]:
+    """Where the bench tunes the drive, and must make it softer than the machine wants to stay stable."""
+    coupling = coupling_of(plan, delay)
+    wanted = speed_gains(replace(plan, wiring=None), Delay())[0]
+    if not coupling.carries_load or gains.speed * _NOTABLY_SOFTER > wanted:
+        return []
+    finding = (
+        f"to keep {coupling.name} stable with {coupling.measured}, the drive's speed gain is "
+        f"{gains.speed:.3g} N·m·s, where pure simulation has {wanted:.3g}"
+    )
+    if remedy := coupling.cure_for_softness(wanted / gains.speed):
+        raise InputError(f"drive.coupling: {finding}. {remedy}")
+    return [f"The bench lowered a gain: {finding}. The drive may track better on the machine."]
 
 
 def _grid(plan: Plan, chain: Chain) -> NDArray[np.float64]:

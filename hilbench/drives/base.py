@@ -196,6 +196,9 @@ class Driver(ABC):
         """
         return None
 
+    def refuse_other_master(self) -> None:  # noqa: B027
+        """Before `configure` and `enable`: raise if another's messages would feed the drive's watchdog."""
+
     def notices(self) -> list[str]:
         """Warnings from the drive since the last call, for the log."""
         return []

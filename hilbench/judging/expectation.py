@@ -8,9 +8,10 @@ from hilbench.files.schema import BadKey, Table, suggestion
 from hilbench.sessions.record import Cause
 from hilbench.units import MS
 
-_NO_TRIPS = ("completed", "overruns", "operator", "bench-error")
+_NO_TRIPS = ("completed", "overruns", "operator", "bench-error", "not-valid")
 TRIPS: tuple[Cause, ...] = tuple(cause for cause in get_args(Cause) if cause not in _NO_TRIPS)
 """The endings that a test may expect. The others are no doing of the drive or its link."""
+LINK_LOSS = ("link-lost", "stale-feedback")
 
 
 class Expect(Table):
@@ -22,6 +23,9 @@ class Expect(Table):
     """The longest time from the first injected fault (without one, from t = 0) to the trip."""
     within_ms: float | None = Field(None, gt=0, le=1e10)
     """The same, in milliseconds."""
+
+    drive_stops_itself: bool = False
+    """After a trip on a lost link, stay silent for the watchdog's time, and read that the drive is off."""
 
     @field_validator("trip", mode="before")
     @classmethod
@@ -36,6 +40,8 @@ class Expect(Table):
     def _one_deadline(self) -> Self:
         if self.within_s is not None and self.within_ms is not None:
             raise BadKey("within_ms", "within_s is set too. Keep one of them.")
+        if self.drive_stops_itself and not set(self.causes) & set(LINK_LOSS):
+            raise BadKey("drive_stops_itself", f"it needs a trip by {' or '.join(LINK_LOSS)}. Expect one.")
         return self
 
     @property

@@ -2,15 +2,18 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
+from hilbench.judging.checks import BuiltInChecks
 from hilbench.judging.expectation import Expect
 from hilbench.judging.limits import Limit
 from hilbench.judging.metrics import (
     FIDELITY,
     OF_THE_STOP,
+    PREDICTED,
     REAL_TIME_UNITS,
     WHOLE_RUN_ONLY,
     Motion,
@@ -19,12 +22,14 @@ from hilbench.judging.metrics import (
     has_rotor,
     metric_units,
 )
+from hilbench.judging.scope import scope_of
 from hilbench.judging.statistics import Extent
-from hilbench.judging.verdict import Judged, decide
+from hilbench.judging.verdict import Findings, Judged, decide
 from hilbench.sessions.channels import Column, Phase, channels_for
-from hilbench.sessions.record import Ending, Event, LimitResult, Result, RunInfo
+from hilbench.sessions.record import CheckResult, Ending, Event, LimitResult, Result, RunInfo
 
 _SAME_TIME_S = 1e-9
+_MANY_MISSED_PERCENT = 1.0
 _TIMING_COLUMNS = (Column.LATENESS, Column.TICK_COST, Column.OVERRUNS)
 _BENCH_METRICS = ("ticks", "loop_s", *(name for name in REAL_TIME_UNITS if "round_trip" not in name))
 
@@ -80,7 +85,8 @@ class Judge:
         self._motion = Motion(info)
         self._windows: dict[tuple[float | None, float | None], _Window] = {(None, None): _Window(None, None)}
         self._windows[None, None].motions[None] = self._motion
-        for limit in self._limits:
+        self._checks = BuiltInChecks(info)
+        for limit in [*self._limits, *filter(None, map(self._predicted, self._limits))]:
             window = self._windows.setdefault((limit.from_s, limit.to_s), _Window(limit.from_s, limit.to_s))
             if limit.channel is not None:
                 window.extents[self._columns[limit.channel]] = Extent()
@@ -98,11 +104,15 @@ class Judge:
         with np.errstate(all="ignore"):
             for window in self._windows.values():
                 window.add(rows)
+            self._checks.add(rows)
             if self._info.realtime and (ticked := bisect_left(rows[:, Column.PHASE], Phase.STOP.value)):
                 self._timing.add(rows[:ticked])
 
     def add_event(self, event: Event) -> None:
         self._first_s.setdefault(event.kind, event.time_s)
+        if event.kind == "fault" and self._expect:
+            # What the fault does on the way to its expected trip is no weakness of the drive.
+            self._checks.until_s = self._first_s["fault"]
 
     def live(self) -> list[LimitResult]:
         """Each limit, as if the run ended now."""
@@ -111,17 +121,22 @@ class Judge:
 
     def finish(self, ending: Ending | None) -> Result:
         timing, stop = self._timing_figures(ending), ending.stop if ending else {}
-        verdict, reason, limits = decide(
-            ending,
-            [self._judge(limit, timing | stop) for limit in self._limits],
-            self._expect,
-            faults_planned=bool(self._info.bench.get("fault")),
-            fault_s=self._first_s.get("fault"),
-            trip_s=self._first_s.get("trip"),
+        checks, metrics = (
+            self._checks.results(ending.measured if ending else {}),
+            _finite(self._motion.figures() | stop),
         )
-        return Result(
-            verdict, reason, _finite(self._motion.figures() | stop), _finite(timing), limits, ending
-        )
+        faults = (bool(self._info.bench.get("fault")), self._first_s.get("fault"), self._first_s.get("trip"))
+        if self._expect and not faults[0]:
+            # With no fault, it is the move itself that is meant to be too much.
+            checks = [replace(each, outcome="not-run") if each.outcome == "fail" else each for each in checks]
+        found = Findings(checks, self._checks.remarks if checks else [], _caveats(checks, timing), *faults)
+        judged = [self._judge(limit, timing | stop) for limit in self._limits]
+        verdict, reason, limits = decide(ending, judged, self._expect, found)
+        result = Result(verdict, reason, metrics, _finite(timing), limits, ending, checks)
+        if not checks:
+            return result
+        proved, scope = scope_of(self._info, ending, verdict, checks, self._checks, metrics)
+        return replace(result, proved=proved, scope=scope)
 
     def _standard_first(self, rows: Rows) -> Rows:
         """The rows of another release, with each channel in the place that it has today, or NaN."""
@@ -144,11 +159,23 @@ class Judge:
         )
         exemption = self._exemption(limit.metric, column)
         value = None if exemption else self._value(limit, column, timing)
+        predicted = False
+        if value is not None and (twin := self._predicted(limit)):
+            other = self._value(twin, self._columns.get(twin.channel or ""), timing)
+            if other is not None and (predicted := _severity(other, limit) < _severity(value, limit)):
+                value = other
         shown = value if value is not None and math.isfinite(value) else None
         result = LimitResult(limit.label, shown, unit, limit.min, limit.max, _outcome(value, limit))
         never_settled = limit.metric == "settling_time_s" and value == math.inf
         on_bench = limit.metric in _BENCH_METRICS or column in _TIMING_COLUMNS
-        return Judged(result, exemption, never_settled, on_bench)
+        return Judged(result, exemption, never_settled, predicted, on_bench)
+
+    def _predicted(self, limit: Limit) -> Limit | None:
+        """Shadow measures a bare rotor's torque, so a limit on that holds for the predicted one too."""
+        key, name = ("metric", limit.metric) if limit.metric else ("channel", limit.channel or "")
+        if self._info.coupling != "shadow" or not name.endswith("motor_torque_nm"):
+            return None
+        return limit.model_copy(update={key: name.replace("motor_torque", "model_torque")})
 
     def _exemption(self, metric: str | None, column: int | None) -> str | None:
         """Why this kind of run cannot measure it. One bench file must serve every kind."""
@@ -158,6 +185,8 @@ class Judge:
             return "needs a drive"
         if metric in OF_THE_STOP and not self._expect:
             return "only after an expected trip"
+        if metric in PREDICTED and self._info.coupling != "shadow":
+            return "shadow only"
         if metric == FIDELITY and not has_rotor(self._info):
             return "offset, dyno and shadow only"
         return None
@@ -175,6 +204,17 @@ class Judge:
         if limit.statistic not in (None, "every"):
             return extent.statistic(limit.statistic or "")
         return min(extent.high, extent.low, key=lambda value: _severity(value, limit))
+
+
+def _caveats(checks: list[CheckResult], timing: dict[str, float]) -> list[str]:
+    off, missed = (
+        [check.name for check in checks if check.outcome == "off"],
+        timing.get("overrun_percent", 0.0),
+    )
+    return [
+        *([f"Checks switched off: {', '.join(off)}."] if off else []),
+        *([f"{missed:.2g} % of the deadlines were missed."] if missed > _MANY_MISSED_PERCENT else []),
+    ]
 
 
 def _outcome(value: float | None, limit: Limit) -> Literal["pass", "marginal", "fail", "not-run"]:

@@ -14,6 +14,7 @@ Rows = NDArray[np.float64]
 
 FIDELITY = "emulation_error_rpm"
 OF_THE_STOP = ("stop_time_s", "stop_torque_nm", "fall_deg", "fall_mm")
+PREDICTED = ("peak_model_torque_nm", "rms_model_torque_nm")
 WHOLE_RUN_ONLY = ("ticks", "loop_s", *OF_THE_STOP)
 DURATIONS = {"lateness": Column.LATENESS, "tick_cost": Column.TICK_COST, "round_trip": Column.ROUND_TRIP}
 REAL_TIME_UNITS = {"overruns": "", "overrun_percent": "%"} | {
@@ -22,7 +23,7 @@ REAL_TIME_UNITS = {"overruns": "", "overrun_percent": "%"} | {
 
 
 @cache
-def _statistics(load: LoadKind) -> dict[str, tuple[Column, str]]:
+def _statistics(load: LoadKind, predicting: bool = True) -> dict[str, tuple[Column, str]]:
     """The metrics that are one statistic of one channel."""
     channels = channels_for(load)
     wanted = (
@@ -34,6 +35,7 @@ def _statistics(load: LoadKind) -> dict[str, tuple[Column, str]]:
         ("peak", Column.TORQUE, "peak"),
         ("rms", Column.TORQUE, "rms"),
         ("peak", Column.POWER, "peak"),
+        *((("peak", Column.TORQUE_MODEL, "peak"), ("rms", Column.TORQUE_MODEL, "rms")) if predicting else ()),
     )
     return {f"{word}_{channels[column].name}": (column, statistic) for word, column, statistic in wanted}
 
@@ -70,7 +72,8 @@ class Motion:
 
     def __init__(self, info: RunInfo, settle_band: float | None = None) -> None:
         self._load = info.load
-        self._extents = {column: Extent() for column, _ in _statistics(info.load).values()}
+        self._statistics = _statistics(info.load, info.coupling == "shadow")
+        self._extents = {column: Extent() for column, _ in self._statistics.values()}
         self._stray = Extent() if has_rotor(info) else None
         self._settling = Settling(settle_band)
         self._drawn = self._regenerated = 0.0
@@ -99,7 +102,7 @@ class Motion:
             return {}
         found = {
             name: self._extents[column].statistic(statistic)
-            for name, (column, statistic) in _statistics(self._load).items()
+            for name, (column, statistic) in self._statistics.items()
         }
         length = channels_for(self._load)[Column.ERROR].unit
         for name, value in self._settling.figures().items():

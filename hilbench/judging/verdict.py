@@ -1,15 +1,15 @@
 """The rules that turn an ending and judged limits into a verdict and its reason."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hilbench.judging.expectation import Expect
-from hilbench.sessions.record import Ending, LimitResult, Verdict
+from hilbench.sessions.record import CheckResult, Ending, LimitResult, Verdict
 from hilbench.units import MS
 
 NOT_DISABLED = "THE DRIVE DID NOT CONFIRM THAT IT IS DISABLED. Make sure that the motor has stopped."
-_LINK_LOSS = ("link-lost", "stale-feedback")
 _NAMED_LIMITS = 5
+_NOT_VALID = "The run is not valid, and says nothing for or against the drive."
 
 
 class Judged(NamedTuple):
@@ -19,39 +19,61 @@ class Judged(NamedTuple):
     exemption: str | None = None
     """Why this kind of run cannot measure it."""
     never_settled: bool = False
+    predicted: bool = False
+    """Its value is of the torque that shadow predicts."""
     on_bench: bool = False
     """It bounds the bench's own timing."""
 
 
+class Findings(NamedTuple):
+    """What a verdict rests on, beside the limits."""
+
+    checks: list[CheckResult]
+    remarks: list[str]
+    """What a pass must add."""
+    caveats: list[str]
+    """What it must begin with."""
+    faults_planned: bool
+    fault_s: float | None
+    """When the first fault began."""
+    trip_s: float | None
+
+
 def decide(
-    ending: Ending | None,
-    judged: list[Judged],
-    expect: Expect | None,
-    *,
-    faults_planned: bool,
-    fault_s: float | None,
-    trip_s: float | None,
+    ending: Ending | None, judged: list[Judged], expect: Expect | None, found: Findings
 ) -> tuple[Verdict, str, list[LimitResult]]:
     # Part of a run can neither pass a limit nor be held against the drive.
     unjudged = [replace(each.result, outcome="not-run") for each in judged]
     if ending is None:
         return "incomplete", "The run has no recorded end; the figures cover what was logged.", unjudged
 
-    trip_s = ending.time_s if trip_s is None else trip_s
+    trip_s, fault_s = ending.time_s if found.trip_s is None else found.trip_s, found.fault_s
     expected = expect is not None and ending.cause in expect.causes
-    early = expected and (faults_planned if fault_s is None else trip_s < fault_s)
+    early = expected and (found.faults_planned or trip_s < 0 if fault_s is None else trip_s < fault_s)
     unsafe = ending.drive_disabled is False
     alarm = [NOT_DISABLED] if unsafe else []
-    if early or not (expected or ending.cause == "completed") or (unsafe and ending.cause not in _LINK_LOSS):
+    broken = {check.name: check.detail for check in found.checks if check.outcome == "fail"}
+    untrue = broken.pop("emulation", None)
+    failures = [f"the {name} check: {detail}" for name, detail in broken.items()]
+    if early or not (expected or ending.cause == "completed") or unsafe:
         sentences = [*alarm, _sentence(ending.reason or ending.cause)]
         if early:
-            sentences.append("This trip came before any fault was injected.")
+            cause = (
+                "any fault was injected" if found.faults_planned or fault_s is not None else "the move began"
+            )
+            sentences.append(f"This trip came before {cause}.")
         elif expect and not expected:
             sentences.append(f"The test expected a trip by {expect.label}.")
+        if ending.cause == "not-valid":
+            sentences.append(_NOT_VALID)
+        elif failures and not untrue:
+            sentences.append(f"Up to then, not met: {_listed(failures)}.")
         return "aborted", " ".join(sentences), unjudged
+    if untrue:
+        return "aborted", f"The coupling was not true: {untrue}. {_NOT_VALID}", unjudged
 
     results = [each.result for each in judged]
-    failures = [_failure(each) for each in judged if _fails(each)]
+    failures += [*ending.unused_faults, *(_failure(each) for each in judged if _fails(each))]
     opening = "The move completed." if judged else "The move completed. No limits were set."
     if expect:
         trip = _expected_trip(expect, max(trip_s - (fault_s or 0.0), 0.0) if expected else None)
@@ -65,13 +87,30 @@ def decide(
                 failures.insert(
                     0, f"the trip came {trip.value:.4g} ms after {origin}, later than {trip.max:g} ms"
                 )
+        if expect.drive_stops_itself or ending.stopped_itself is not None:
+            results.append(own_stop := _own_stop(ending.stopped_itself))
+            if own_stop.outcome == "pass":
+                opening += " The drive then stopped by itself."
+            elif ending.stopped_itself is False:
+                failures.append(
+                    "the drive does not stop by itself, so on a lost link the motor keeps turning"
+                )
+            elif ending.drive_disabled is None:
+                opening += f" Not judged: {own_stop.name} (needs a drive)."
+            elif expected:
+                failures.append("it could not be read whether the drive stops by itself")
 
-    sentences = [f"Not met: {_listed(failures)}."] if failures else [opening, *_remarks(judged)]
-    verdict: Verdict = "fail" if failures else "pass"
+    if failures:
+        verdict: Verdict = "fail"
+        sentences = [f"Not met: {_listed(failures)}."]
+    elif judged and not expect and all(each.exemption for each in judged):
+        verdict, sentences = "incomplete", ["Nothing was judged.", *_remarks(judged)[1:]]
+    else:
+        verdict, sentences = "pass", [*found.caveats, opening, *_remarks(judged), *found.remarks]
     if ending.dropped_samples:
         sentences.append(f"But {ending.dropped_samples} samples were dropped before they could be judged.")
         verdict = "fail" if failures else "incomplete"
-    return verdict, " ".join([*alarm, *sentences]), results
+    return verdict, " ".join(sentences), results
 
 
 def _expected_trip(expect: Expect, delay_s: float | None) -> LimitResult:
@@ -81,6 +120,11 @@ def _expected_trip(expect: Expect, delay_s: float | None) -> LimitResult:
     in_time = delay_ms is not None and (deadline_ms is None or delay_ms <= deadline_ms)
     name = f"trip by {expect.label}"
     return LimitResult(name, delay_ms, "ms", None, deadline_ms, "pass" if in_time else "fail")
+
+
+def _own_stop(stopped: bool | None) -> LimitResult:
+    outcome: Any = {True: "pass", False: "fail", None: "not-run"}[stopped]
+    return LimitResult("the drive stops by itself", None, "", None, None, outcome)
 
 
 def _fails(judged: Judged) -> bool:
@@ -96,6 +140,7 @@ def _failure(judged: Judged) -> str:
     above = result.max is not None and result.value > result.max
     bound = f"above {result.max:g}" if above else f"below {result.min:g}"
     blame = " (the bench's timing, not the drive)" if judged.on_bench else ""
+    blame += " (the predicted torque)" if judged.predicted else ""
     return f"{result.name} is {f'{result.value:.5g} {result.unit}'.strip()}, {bound}{blame}"
 
 

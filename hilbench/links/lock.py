@@ -4,6 +4,7 @@ import hashlib
 import os
 import sys
 import tempfile
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -63,7 +64,7 @@ class Claim:
             self._descriptor = None
 
 
-def claim(address: str, node: int | None = None) -> Claim:
+def claim(address: str, node: int | str | None = None) -> Claim:
     """Call before opening `address`. A serial port or slcan adapter is taken whole, a CAN bus by node."""
     interface, channel = split_can_address(address) or ("", address)
     if not interface:
@@ -85,6 +86,19 @@ def claim(address: str, node: int | None = None) -> Claim:
     if descriptor is None:
         raise LinkError(f"{taken} is in use by another hilbench run or probe. Stop it, or let it finish.")
     return Claim(path, descriptor)
+
+
+def claim_as_master(address: str) -> Callable[[], None]:
+    """One run at a time sends SYNC and the master's heartbeat on a bus. Returns what gives that up."""
+    if not is_claimed_by_node(address):
+        return lambda: None
+    try:
+        return claim(address, "master").release
+    except LinkError:
+        raise LinkError(
+            f"Another hilbench run is the CANopen master on {address}, and each would feed the other's "
+            "watchdog. Let it finish, or use a bus of its own."
+        ) from None
 
 
 def is_claimed_by_node(address: str) -> bool:

@@ -13,13 +13,14 @@ from hilbench.control.gains import Gains
 from hilbench.control.plan import Plan
 from hilbench.loop.job import Job
 from hilbench.rig.outlook import outlook_of
-from hilbench.rig.preparation import Prepared
+from hilbench.rig.rig import Rig
 from hilbench.sessions.record import RunInfo
+from hilbench.units import RPM
 from hilbench.version import __version__
 
 
-def describe(job: Job, plan: Plan, drives: Prepared | None, gains: Gains, warnings: list[str]) -> RunInfo:
-    wiring = job.wiring
+def describe(job: Job, plan: Plan, rig: Rig | None, gains: Gains, warnings: list[str]) -> RunInfo:
+    wiring, drives = job.wiring, rig.prepared if rig else None
     return RunInfo(
         bench=job.bench.to_dict(),
         load=job.bench.load,
@@ -38,10 +39,27 @@ def describe(job: Job, plan: Plan, drives: Prepared | None, gains: Gains, warnin
         steered=job.manual or job.excitation is not None,
         warnings=warnings,
         outlook=outlook_of(plan, job.excitation),
+        tuned_by_bench=rig is not None and rig.tuned_by_bench,
+        motor=_motor(plan),
         model_hashes=file_hashes(job.bench),
         model_notes=list(plan.plant.notes),
         channels=job.bench.channels,
     )
+
+
+def _motor(plan: Plan) -> dict[str, float]:
+    motor = plan.bench.motor
+    # A step is crossed at the limit: from rest to the top speed, and back.
+    crossing = 2 * plan.max_speed / plan.usable_acceleration if plan.move.largest_step or plan.manual else 0.0
+    return {
+        "rated_torque_nm": motor.rated_torque_nm,
+        "peak_torque_nm": motor.peak_torque_nm,
+        "thermal_time_s": motor.thermal_time_s,
+        "top_rpm": plan.envelope.top_speed / RPM,
+        "needed_rpm": float(np.abs(plan.profile.motor_speed).max()) / RPM,
+        "gear_ratio": plan.bench.logged_gear_ratio,
+        "crossing_s": crossing,
+    }
 
 
 def _profile_keys(endpoint: Endpoint | None) -> dict[str, Any] | None:

@@ -1,6 +1,6 @@
 """A run's course: connect, check, enable, tick until the end, and disable whatever happened."""
 
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack, nullcontext, suppress
 
 from hilbench.bench.own_code import blaming, explained, model_files, require_allowed
 from hilbench.clock import Clock, SimulatedClock, WallClock
@@ -8,8 +8,10 @@ from hilbench.control.gains import Delay
 from hilbench.control.halt import Halt
 from hilbench.control.plan import make_plan
 from hilbench.control.trips import Status
+from hilbench.couplings.offset import report_settings
 from hilbench.couplings.tuning import check_stability, tune
-from hilbench.errors import DriveError, LinkError
+from hilbench.errors import DriveError, InputError, LinkError
+from hilbench.judging.expectation import LINK_LOSS, Expect
 from hilbench.loop import pacing
 from hilbench.loop.aftermath import Aftermath
 from hilbench.loop.description import describe
@@ -22,8 +24,11 @@ from hilbench.loop.scheduler import Scheduler
 from hilbench.loop.steering import Steering
 from hilbench.loop.trial import try_out
 from hilbench.rig.rig import Rig
+from hilbench.rig.start_up import StartUp
 from hilbench.sessions.record import Ending, Event
 from plant.adapters.model import ModelError
+
+TRY_COMMISSION = "`hilbench commission` chooses scales that suit the drive."
 
 _WAITS_FOR_ROOM = 20
 
@@ -71,17 +76,18 @@ class _Engine:
             state.tick_alone(host.ring.rows)(0, -1.0)
             self._state = state = RunState(plan, delay, gains, job.excitation)
         self._journal = Journal(host, self._clock)
-        self._injector = Injector(state, rig.tested if rig else None, self._clock, self._journal.log)
+        self._injector = Injector(state, rig, self._clock, self._journal.log)
         self._steering = Steering(state, rig, delay, self._injector, self._journal.log)
         self._scheduler = Scheduler(state, rig, self._injector, host.ring, self._attend)
         self._dropping = False
         if job.realtime:
             warnings += pacing.claim_host(job.bench.loop)
-        self.info = describe(job, plan, drives, gains, [*plan.plant.warnings, *tried, *warnings])
+        self.info = describe(job, plan, rig, gains, [*plan.plant.warnings, *tried, *warnings])
 
     def run(self) -> Ending:
         rig, scheduler = self._rig, self._scheduler
         complaints: list[str] = []
+        stopped_itself = None
         # The drives are disabled before collection resumes, since that takes many ticks.
         with pacing.no_collection() if self._job.realtime else nullcontext():
             try:
@@ -92,10 +98,17 @@ class _Engine:
                     self._host.event(
                         Event(scheduler.time, "operator" if cause == "operator" else "trip", reason)
                     )
+                if (
+                    rig
+                    and (expect := self._job.bench.expect)
+                    and cause in set(expect.causes) & set(LINK_LOSS)
+                ):
+                    stopped_itself = self._test_watchdog(rig, expect)
             finally:
                 unconfirmed = rig.shut_down(self._while_stopping, complaints.append) if rig else {}
-        if cause == "completed":
-            self._injector.report_unused(scheduler.time)
+        unused = self._injector.unused(cause == "completed")
+        for text in unused if cause == "completed" else ():
+            self._host.event(Event(scheduler.time, "warning", text))
         # A drive that reports its state slowly may name the root of a trip only now.
         for complaint in complaints if cause not in ("drive-fault", "link-lost") else ():
             self._host.event(Event(self._now(), "drive", f"while braking: {complaint}"))
@@ -115,7 +128,29 @@ class _Engine:
             list(unconfirmed),
             end.interrupted,
             stop,
+            unused,
+            self._steering.changes,
+            rig.start_up.figures if rig and rig.start_up else {},
+            stopped_itself,
         )
+
+    def _test_watchdog(self, rig: Rig, expect: Expect) -> bool | None:
+        """The link was lost as the test wanted. A test must end with a drive that is known to be off."""
+        rig.tested.tap.heal()
+        self._injector.let_go()
+        if rig.prepared.readiness[0].watchdog_time is None:
+            return False if expect.drive_stops_itself or self._injector.link_is_severed else None
+        if not expect.drive_stops_itself:
+            return None
+
+        def meanwhile() -> None:
+            self._while_stopping()
+            self._host.check_stop()
+
+        # Whatever comes between, the shut-down follows at once.
+        with suppress(BaseException):
+            return rig.stops_by_itself(meanwhile)
+        return None
 
     def _follow_stop(self) -> dict[str, float]:
         """Logs it, and returns its figures. The drives are off, and the ending stands."""
@@ -176,9 +211,41 @@ class _Engine:
                     rig.tested.tap.record = self._journal.record
                 rig.enable(self._attend)
                 self._journal.log(Event(scheduler.time, "state", "drive enabled"))
+                if rig.start_up:
+                    self._adopt(rig, rig.start_up)
         finally:
             zero = self._journal.zero = self._clock.now() + 1 / self.info.rate_hz - scheduler.time
         return scheduler.run(self._clock, zero, self._job.realtime)
+
+    def _adopt(self, rig: Rig, start_up: StartUp) -> None:
+        """From here on the run goes by the drive as it was measured."""
+        state, delay, checked = self._state, rig.prepared.delay, self._job.bench.checks.emulation
+        if (plan := start_up.applied_to(state.plan, rig.tuned_by_bench)) is not state.plan:
+            gains, loop = tune(plan, delay), start_up.fitted.loop
+            measured = (
+                f"a rotor of {loop.inertia:.3g} kg·m², and speed gains of {loop.gain:.3g} N·m·s and "
+                f"{loop.integral_gain:.3g} N·m"
+            )
+            try:
+                check_stability(plan, delay, gains)
+            except InputError as error:
+                if checked:
+                    raise Halt("not-valid", f"the drive has {measured}. {error} {TRY_COMMISSION}") from None
+            state.set_up(plan, delay, gains)
+            if rig.tuned_by_bench:
+                rig.tune_emulator(gains)
+            self._steering.plan, self._scheduler.time = plan, state.first_tick / plan.rate_hz
+            text = f"measured {measured}; the position gain is {gains.position:.3g}/s"
+            self._journal.log(Event(self._scheduler.time, "drive", text))
+        state.set(**report_settings(start_up.fitted.loop, state.plan.cycle_time))
+        for field, sense, reach in (("offset_low", -1, start_up.down), ("offset_high", 1, start_up.up)):
+            # At the drive's own torque limit, a cut is the drive's weakness and no fault of the bench.
+            if (
+                checked
+                and reach.clamped
+                and reach.torque < 0.85 * min(rig.torque_limit, state["trip_torque"])
+            ):
+                state.set(**{field: sense * reach.torque})
 
     def _attend(self) -> None:
         time = self._scheduler.time

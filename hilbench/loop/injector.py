@@ -9,7 +9,7 @@ from hilbench.control.faults import ACTIVE, HEALTHY, OVER, STUCK, STUCK_AT_LAST,
 from hilbench.control.halt import Halt
 from hilbench.links.tap import Damage
 from hilbench.loop.run_state import MOST_TRIGGERS, RunState
-from hilbench.rig.connecting import Attached
+from hilbench.rig.rig import Rig
 from hilbench.sessions.channels import Column
 from hilbench.sessions.record import Event
 from hilbench.units import MS, RPM
@@ -19,14 +19,16 @@ _JAM_FRICTION = 1e30
 
 
 class Injector:
-    """`drive` is None in pure simulation, where the built-in servo stands in for drive and link."""
+    """`rig` is None in pure simulation, where the built-in servo stands in for drive and link."""
 
-    def __init__(
-        self, state: RunState, drive: Attached | None, clock: Clock, log: Callable[[Event], None]
-    ) -> None:
-        self._state, self._drive, self._clock, self._log = state, drive, clock, log
+    def __init__(self, state: RunState, rig: Rig | None, clock: Clock, log: Callable[[Event], None]) -> None:
+        self._state, self._drive, self._clock, self._log = state, rig.tested if rig else None, clock, log
+        bench = state.plan.bench
+        built_in = bench.motor.peak_torque_nm * bench.emulator.peak_torque_percent / 100
+        self._torque_limit = rig.torque_limit if rig else built_in
         self._faults: list[Fault] = []
         self._active: set[int] = set()
+        self._let_go = False
         self._derate(1.0)
         for fault in state.plan.bench.fault:
             self.add(fault)
@@ -53,9 +55,13 @@ class Injector:
         self._state.triggers["state"][lasting] = OVER
         self.update(time)
 
+    def let_go(self) -> None:
+        """The link has been healed, and no fault that ends later may damage it again."""
+        self._let_go = True
+
     def let_link_recover(self, time: float) -> None:
         """After the last tick, a fault on an emulated link still ends when its time is up."""
-        if self._drive is None or self._drive.emulator is None:
+        if self._drive is None or self._drive.emulator is None or self._let_go:
             return
         for number in sorted(self._active):
             trigger = self._state.triggers[number]
@@ -63,11 +69,22 @@ class Injector:
                 trigger["state"] = OVER
                 self.update(time)
 
-    def report_unused(self, time: float) -> None:
-        """A run that passes because its fault never came must say so."""
-        for number, fault in enumerate(self._faults):
-            if self._state.triggers["state"][number] == WAITING:
-                self._log(Event(time, "warning", f"fault[{number + 1}], {fault.describe()}, never began"))
+    @property
+    def link_is_severed(self) -> bool:
+        """For good, in the direction that a stop must take."""
+        return any(
+            fault.kind in LINK_FAULTS and fault.direction != "from-drive" and fault.duration_s is None
+            for fault in (self._faults[number] for number in self._active)
+        )
+
+    def unused(self, completed: bool) -> list[str]:
+        """The bench's faults that never began, or only after all that is judged."""
+        found, state = [], self._state
+        for number, fault in enumerate(state.plan.bench.fault):
+            trigger = state.triggers[number]
+            if trigger["state"] == WAITING or (completed and trigger["began"] > state["release_at"]):
+                found.append(f"fault[{number + 1}], {fault.describe()}, never began")
+        return found
 
     def update(self, time: float) -> None:
         states = self._state.triggers["state"]
@@ -119,11 +136,8 @@ class Injector:
             self._state.set(sample_loss=1 - (1 - damage.drop) * (1 - damage.corrupt))
 
     def _derate(self, share: float) -> None:
-        if self._drive is None:
-            bench = self._state.plan.bench
-            strength = bench.emulator.peak_torque_percent / 100 * share
-            self._state.set(drive_limit=bench.motor.peak_torque_nm * strength)
-        elif self._drive.emulator:
+        self._state.set(drive_limit=self._torque_limit * share)
+        if self._drive and self._drive.emulator:
             self._drive.emulator.servo.derating = share
 
     def _strike(self, fault: Fault, time: float) -> None:

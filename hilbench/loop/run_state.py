@@ -51,12 +51,11 @@ class RunState:
         self.triggers = np.zeros(MOST_TRIGGERS, TRIGGER)
         self._excitation = np.zeros(0) if excitation is None else np.array(excitation, dtype=float)
         self._law = OwnLaw(plan) if plan.bench.has_own_law else None
-        self.set(**course.settings(plan, gains), **trips.settings(plan, delay, gains), **motor.settings(plan))
-        self.set(**coupling_of(plan, delay).settings(), random=plan.bench.loop.seed)
+        self.set(**motor.settings(plan), random=plan.bench.loop.seed)
         self.set(
             per_position=1 / plan.bench.coordinate.si, per_speed=1 / (RPM * plan.bench.logged_gear_ratio)
         )
-        self.set_gains(plan, gains)
+        self.set_up(plan, delay, gains)
         plan.plant.reset(plan.move.start, time=(self.first_tick - 1) / plan.rate_hz)
 
     def __getitem__(self, field: str) -> float:
@@ -65,6 +64,12 @@ class RunState:
     def set(self, **fields: Any) -> None:
         for field, value in fields.items():
             self.control[field] = value
+
+    def set_up(self, plan: Plan, delay: Delay, gains: Gains) -> None:
+        """All that follows from the gains. Only before the first tick."""
+        self.set(**course.settings(plan, gains), **trips.settings(plan, delay, gains))
+        self.set(**coupling_of(plan, delay).settings())
+        self.set_gains(plan, gains)
 
     def set_gains(self, plan: Plan, gains: Gains) -> None:
         self.set(**position_law.settings(plan, gains))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from hilbench.bench.loop import Loop
 from hilbench.control.gains import Delay
@@ -29,7 +30,9 @@ class Steering:
     ) -> None:
         self.move_abandoned = False
         self._state, self._rig, self._delay, self._injector, self._log = state, rig, delay, injector, log
-        self._plan = state.plan
+        self.plan = state.plan
+        self.changes: list[dict[str, Any]] = []
+        """Each request that made the run differ from its bench file."""
         self._jog = Jog(0)
 
     def obey(self, request: Request, time: float) -> None:
@@ -47,7 +50,7 @@ class Steering:
             case Stop():
                 return self._stop(time)
             case GoTo(position, speed_percent):
-                coordinate, (low, high) = self._plan.bench.coordinate, self._plan.travel
+                coordinate, (low, high) = self.plan.bench.coordinate, self.plan.travel
                 if not max(low, -_FAR) - 1e-9 <= position * coordinate.si <= min(high, _FAR) + 1e-9:
                     raise ValueError(f"{position:g} {coordinate.unit} is outside the travel")
                 self._seek(position * coordinate.si, speed_percent, math.inf)
@@ -55,19 +58,23 @@ class Steering:
             case Jog():
                 return self._jog_on(request, time)
             case Retune(keys):
-                return self._retune(keys)
+                said = self._retune(keys)
+                self.changes.append({"time_s": time, "set": {f"loop.{key}": keys[key] for key in keys}})
+                return said
             case Inject(fault):
                 self._injector.add(fault)
+                self.changes.append({"time_s": time, "inject": fault.model_dump(exclude_defaults=True)})
                 return f"inject {fault.describe()}"
             case ClearFaults():
                 self._injector.clear(time)
+                self.changes.append({"time_s": time, "clear_faults": True})
                 return "clear the injected faults"
 
     def _stop(self, time: float) -> str | None:
         state = self._state
         if state["stopping"]:
             return None
-        self.move_abandoned = not self._plan.manual and time < state["release_at"]
+        self.move_abandoned = not self.plan.manual and time < state["release_at"]
         state.set(source=BRAKE, stopping=1)
         return "controlled stop"
 
@@ -77,7 +84,7 @@ class Steering:
         if not jog.direction:
             self._seek(self._state["reference"], 100, -math.inf)
             return "jog released"
-        end = self._plan.travel[jog.direction > 0]
+        end = self.plan.travel[jog.direction > 0]
         self._seek(max(-_FAR, min(end, _FAR)), jog.speed_percent, time + JOG_LASTS_S)
         return (
             f"jog {'up' if jog.direction > 0 else 'down'} at {jog.speed_percent:g} % speed"
@@ -86,7 +93,7 @@ class Steering:
         )
 
     def _seek(self, target: float, speed_percent: float, until: float) -> None:
-        plan = self._plan
+        plan = self.plan
         if not plan.manual or self._state["stopping"]:
             raise ValueError("the load can be steered only under manual control")
         if not 0 < speed_percent <= 100:
@@ -98,12 +105,12 @@ class Steering:
         real = self._rig is not None and not self._rig.wiring.emulated
         if refused := set(keys) - (_LIVE_KEYS - _SPEED_KEYS if real else _LIVE_KEYS):
             raise ValueError(f"{', '.join(sorted(refused))} cannot be changed during this run")
-        bench = self._plan.bench
+        bench = self.plan.bench
         stated = {key: value for key, value in (bench.loop.model_dump() | keys).items() if value is not None}
-        plan = replace(self._plan, bench=bench.model_copy(update={"loop": validate(Loop, stated, "loop")}))
+        plan = replace(self.plan, bench=bench.model_copy(update={"loop": validate(Loop, stated, "loop")}))
         gains = tune(plan, self._delay)
         warnings = check_stability(plan, self._delay, gains)
-        self._plan = plan
+        self.plan = plan
         self._state.set_gains(plan, gains)
         if self._rig:
             self._rig.tune_emulator(gains)

@@ -1,5 +1,6 @@
 """What a run will ask of the real motor, for whoever is asked to enable it."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,8 +9,17 @@ from numpy.typing import NDArray
 from hilbench.control.plan import Plan
 from hilbench.units import RPM
 
+_CREEP_SHARE = 0.02
+
 Outlook = dict[str, float]
 """peak_speed_rpm, peak_torque_nm and stop_torque_nm; duration_s, unless it has no end; a suite's cases."""
+
+
+def creep_speed(plan: Plan) -> float:
+    """At which the bench motor turns while its offset is checked."""
+    bench = plan.bench
+    top_rpm = min(_CREEP_SHARE * bench.motor.max_rpm, (bench.safety.overspeed_rpm or math.inf) / 4)
+    return top_rpm * RPM * bench.drive.speed_scale
 
 
 def outlook_of(plan: Plan, excitation: NDArray[np.float64] | None = None) -> Outlook:
@@ -19,6 +29,8 @@ def outlook_of(plan: Plan, excitation: NDArray[np.float64] | None = None) -> Out
     torque = float(np.abs(plan.profile.motor_torque).max())
     if plan.manual or plan.move.largest_step:
         speed, torque = plan.max_speed, most_torque
+    if plan.wiring and plan.wiring.coupling == "offset":
+        speed = max(speed, 2 * creep_speed(plan) / bench.drive.speed_scale)
     if excitation is not None and len(excitation):
         speed += float(np.abs(excitation).max())
         torque += plan.total_inertia * float(np.abs(np.diff(excitation, prepend=0.0)).max()) * plan.rate_hz

@@ -7,13 +7,14 @@ from typing import Any
 from hilbench.bench.wiring import Wiring
 from hilbench.control.gains import Delay, Gains
 from hilbench.control.plan import Plan
-from hilbench.couplings.tuning import check_stability, speed_gains, tune
-from hilbench.drives.base import DriveSetup, Identity, Readiness
+from hilbench.couplings.tuning import check_softening, check_stability, speed_gains, tune
+from hilbench.drives.base import DriveSetup, Identity, Ratings, Readiness
 from hilbench.errors import InputError
 from hilbench.rig.connecting import Attached
-from hilbench.units import MS
+from hilbench.units import MS, RPM
 
 _HIGHEST_BUS_LOAD = 0.8
+_RESCALE = "Raise that limit; or, if this motor only stands in for the machine's, run `hilbench commission`."
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,12 @@ def prepare(plan: Plan, wiring: Wiring, drives: list[Attached]) -> Prepared:
         warnings += _drive_warnings(plan, drive, identity, readiness[-1])
     if wiring.coupling != "feedback":
         delay = Delay(readiness[0].delay_cycles, readiness[0].round_trip, readiness[-1].delay_cycles)
+    _check_ratings(plan, wiring, readiness[0].ratings)
     gains = tune(plan, delay)
     warnings += check_stability(plan, delay, gains)
+    emulator = drives[0].emulator
+    if wiring.coupling == "feedback" or (emulator and not emulator.servo.settings.own_gains):
+        warnings += check_softening(plan, delay, gains)
     if drives[0].branch:
         _check_shared_bus(wiring, sum(ready.bus_load for ready in readiness))
     return Prepared(identities[0], readiness, delay, gains, list(dict.fromkeys(warnings)))
@@ -77,6 +82,8 @@ def _setup(plan: Plan, wiring: Wiring, drive: Attached, gains: tuple[float, floa
 
 def _drive_warnings(plan: Plan, drive: Attached, identity: Identity, ready: Readiness) -> list[str]:
     endpoint, warnings = drive.endpoint, list(ready.warnings)
+    if identity.advice:
+        warnings.append(identity.advice)
     if identity.enabled:
         warnings.append(
             f"{endpoint.label} was found enabled, and has been disabled. Check that nothing else commands it."
@@ -91,6 +98,27 @@ def _drive_warnings(plan: Plan, drive: Attached, identity: Identity, ready: Read
             raise InputError(f"{danger} To run it even so, set safety.accept_no_watchdog = true.")
         warnings.append(f"{danger} Keep a hard-wired emergency stop within reach.")
     return warnings
+
+
+def _check_ratings(plan: Plan, wiring: Wiring, ratings: Ratings) -> None:
+    """A drive that says it cannot do the move is not enabled to find that out."""
+    keys, profile = plan.bench.drive, plan.profile
+    speed = float(abs(profile.motor_speed).max()) * keys.speed_scale
+    if wiring.coupling != "feedback" and ratings.max_speed and speed > ratings.max_speed:
+        raise InputError(
+            f"drive.speed_scale: the move needs {speed / RPM:.4g} rpm of the bench motor, and the drive "
+            f"allows {ratings.max_speed / RPM:.4g}{_in(ratings.max_speed_setting)}. {_RESCALE}"
+        )
+    torque = float(abs(profile.motor_torque).max()) * keys.torque_scale
+    if wiring.coupling != "shadow" and ratings.torque_limit and torque > ratings.torque_limit:
+        raise InputError(
+            f"drive.torque_scale: the move needs {torque:.4g} N·m of the bench motor, and the drive allows "
+            f"{ratings.torque_limit:.4g}{_in(ratings.torque_limit_setting)}. {_RESCALE}"
+        )
+
+
+def _in(setting: str) -> str:
+    return f" ({setting})" if setting else ""
 
 
 def _check_shared_bus(wiring: Wiring, load: float) -> None:

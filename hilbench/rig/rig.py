@@ -1,5 +1,6 @@
 """The drives of one run as a whole: enabled, exchanged with, and always stopped."""
 
+import importlib
 import math
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -10,16 +11,20 @@ from hilbench.control.gains import Gains
 from hilbench.control.halt import Halt
 from hilbench.control.plan import Plan
 from hilbench.control.trips import stale_time
-from hilbench.couplings.offset_check import check_offset
 from hilbench.drives.base import Command, Feedback
 from hilbench.errors import DriveError
+from hilbench.links.lock import claim_as_master
 from hilbench.rig.attentive_clock import AttentiveClock
 from hilbench.rig.connecting import Attached, EmulatorFactory, connect
 from hilbench.rig.preparation import prepare, wanted_watchdog_time
 from hilbench.rig.shutdown import STOPPED_SHARE, Braking, BrakingSample, brake, disable_or_explain
+from hilbench.rig.start_up import StartUp, check_offset
 
 _CANOPEN_SYNC = frozenset({0x080})
 _STALL_SHARE = 0.8
+_WATCHDOG_MARGIN = 1.2
+_WATCHDOG_GRACE_S = 0.1
+_WATCHDOG_POLL_S = 0.002
 
 
 class Rig:
@@ -35,6 +40,11 @@ class Rig:
         self._clock = AttentiveClock(clock, wiring.cycle_time)
         self.drives = connect(plan.bench, wiring.endpoints, self._clock, stack, emulator)
         self.tested = self.drives[0]
+        for address in {
+            end.address for end in wiring.endpoints if end.address and end.profile.protocol == "cia402"
+        }:
+            stack.callback(claim_as_master(address))
+        self._refuse_other_masters()
         self.prepared = prepare(plan, wiring, self.drives)
         self._watchdog_times = [ready.watchdog_time for ready in self.prepared.readiness]
         watchdogs = (wanted_watchdog_time(plan, wiring), *filter(None, self._watchdog_times))
@@ -48,9 +58,27 @@ class Rig:
         self._enabled: list[Attached] = []
         self.braking: list[BrakingSample] = []
         """The tested drive's samples during the shut-down, by the clock."""
+        self.start_up: StartUp | None = None
         self._fed_at = -math.inf
         self._load_heard_at = math.inf
         self.tune_emulator(self.prepared.gains)
+        if wiring.coupling == "offset":
+            # The check of the offset needs it while the drive is enabled, and it is slow to import.
+            importlib.import_module("scipy.optimize")
+
+    @property
+    def tuned_by_bench(self) -> bool:
+        emulator = self.tested.emulator
+        return self.wiring.coupling == "feedback" or (
+            emulator is not None and not emulator.servo.settings.own_gains
+        )
+
+    @property
+    def torque_limit(self) -> float:
+        """The tested drive's, as far as it is known, at the machine."""
+        ratings, emulator = self.prepared.readiness[0].ratings, self.tested.emulator
+        known = (ratings.torque_limit, emulator and emulator.servo.settings.peak_torque)
+        return min((limit for limit in known if limit), default=math.inf) / self._torque_scale
 
     def tune_emulator(self, gains: Gains) -> None:
         """An emulated drive is tuned for the machine, as its owner would tune a real one."""
@@ -66,13 +94,16 @@ class Rig:
             self._feed()
 
         with self._clock.meanwhile(chore):
+            self._refuse_other_masters()
             for drive in reversed(self.drives):
                 check_stop()
                 drive.driver.enable()
                 self._enabled.append(drive)
         if self.wiring.coupling == "offset":
-            delay_cycles = self.prepared.delay.cycles
-            check_offset(self.tested.driver, self.plan, self.wiring, delay_cycles, self._clock, check_stop)
+            ratings = self.prepared.readiness[0].ratings
+            self.start_up = check_offset(
+                self.tested.driver, self.plan, self.prepared.delay, ratings, self._clock, check_stop
+            )
         self._load_heard_at = self._clock.now()
         self._share_sync(True)
 
@@ -101,6 +132,24 @@ class Rig:
         self.tested.driver.send(
             Command(speed * scale, offset * self._torque_scale, encoder_speed * scale, encoder_angle * scale)
         )
+
+    def stops_by_itself(self, meanwhile: Callable[[], None]) -> bool:
+        """Say nothing to the tested drive for as long as its watchdog takes, then ask whether it is off."""
+        self._share_sync(False)
+        # On a shared bus, the load drive's heartbeat would feed the tested drive's watchdog too.
+        for drive in self.drives[1:]:
+            drive.driver.disable()
+            self._enabled.remove(drive)
+        until = self._clock.now() + _WATCHDOG_MARGIN * (self._watchdog_times[0] or 0.0) + _WATCHDOG_GRACE_S
+        while self._clock.now() < until:
+            meanwhile()
+            # What it said meanwhile must not be taken for its answer.
+            self.tested.tap.receive()
+            self._clock.sleep(_WATCHDOG_POLL_S)
+        stopped = not self.tested.driver.identify().enabled
+        if stopped:
+            self._enabled.remove(self.tested)
+        return stopped
 
     def shut_down(self, while_waiting: Callable[[], None], report: Callable[[str], None]) -> dict[str, str]:
         """Zero, brake and disable every drive, whatever has happened.
@@ -148,6 +197,10 @@ class Rig:
             self._stale_time,
             plan.bench.safety.brake_s,
         )
+
+    def _refuse_other_masters(self) -> None:
+        for drive in self.drives if not self.wiring.emulated else ():
+            drive.driver.refuse_other_master()
 
     def _share_sync(self, shared: bool) -> None:
         """Two CANopen drives on one bus must see one SYNC in a cycle, and not one from each driver."""

@@ -28,6 +28,8 @@ Progress = Callable[[float], object]
 Log = str | os.PathLike[str] | None
 
 _POLL_S = 0.05
+# A log of 0.1.0, or one that was cut short, has an operator's changes only as text.
+_CHANGES = ("set ", "inject ", "clear ")
 
 
 def run(
@@ -72,6 +74,15 @@ def repeat(
     if info.steered:
         raise InputError(
             f"{name}: this run was steered or excited from outside its bench file. Repeat it that way."
+        )
+    ending = earlier.result.ending
+    acts = [
+        event.text for event in earlier.events if event.kind == "operator" and event.text.startswith(_CHANGES)
+    ]
+    if acts or (ending and ending.changes):
+        raise InputError(
+            f"{name}: this run was changed while it ran ({'; '.join(acts):.200}), so its bench alone does "
+            "not repeat it. Put those gains and faults into a bench file, and run that."
         )
     bench = load_bench(bench_from(dict(info.bench), Path.cwd(), name), changes, allow_code=allow_code)
     require_allowed(bench)

@@ -32,7 +32,7 @@ def drive_text(info: RunInfo) -> str:
         return "none: pure simulation with the built-in servo model"
     name = profile_name(info.profile) or "unnamed profile"
     if info.mode == "emulated":
-        return f"{name}, emulated (no hardware)"
+        return f"{name}, emulated (no hardware){', tuned by the bench' if info.tuned_by_bench else ''}"
     address = (info.link or {}).get("address")
     # Not every emulator can say what it is, so a port alone is no claim of hardware.
     return (

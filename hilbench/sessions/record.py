@@ -25,8 +25,11 @@ Cause = Literal[
     "overruns",
     "operator",
     "bench-error",
+    "not-valid",
 ]
-"""Why a run ended. Only `completed` is a normal end; `overruns` and `bench-error` blame the bench."""
+"""Why a run ended. Only `completed` is a normal end; the last two and `overruns` blame the bench."""
+
+PROPERTIES = ("link", "speed", "tuning", "torque", "heating", "braking")
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,10 @@ class RunInfo:
     warnings: list[str] = field(default_factory=list)
     outlook: dict[str, float] = field(default_factory=dict)
     """What the run asks of the bench motor: peak_speed_rpm, peak_torque_nm, duration_s and so on."""
+    tuned_by_bench: bool = False
+    """Whether the drive's speed gains were the bench's choice."""
+    motor: dict[str, float] = field(default_factory=dict)
+    """The machine's motor, as the built-in checks need it. Empty in a log from before those."""
     model_hashes: dict[str, str] = field(default_factory=dict)
     """The SHA-256 of the user's own model and position law, by the key that names the file."""
     model_notes: list[str] = field(default_factory=list)
@@ -110,6 +117,17 @@ class Ending:
     """The operator's stop was a signal, such as Ctrl-C."""
     stop: dict[str, float] = field(default_factory=dict)
     """After a trip, those that are known: stop_time_s, stop_torque_nm, and fall_deg or fall_mm."""
+    unused_faults: list[str] = field(default_factory=list)
+    """A sentence for each fault of the bench file that never began."""
+    changes: list[dict[str, Any]] = field(default_factory=list)
+    """What an operator changed: each has time_s, and one of set, inject and clear_faults."""
+    measured: dict[str, float] = field(default_factory=dict)
+    """Of the drive, before the move: offset_gain, rotor_inertia_kg_m2, speed_gain_nm_s and so on."""
+    stopped_itself: bool | None = None
+    """After an expected loss of the link: whether the drive was found off, or False if it has no watchdog.
+
+    None where that was not looked into.
+    """
 
 
 @dataclass(frozen=True)
@@ -125,6 +143,15 @@ class LimitResult:
 
 
 @dataclass(frozen=True)
+class CheckResult:
+    """One of the built-in checks."""
+
+    name: str
+    outcome: Literal["pass", "fail", "off", "not-run"]
+    detail: str = ""
+
+
+@dataclass(frozen=True)
 class Result:
     """The verdict and the figures behind it."""
 
@@ -135,6 +162,15 @@ class Result:
     limits: list[LimitResult] = field(default_factory=list)
     ending: Ending | None = None
     """None if the log was cut short."""
+    checks: list[CheckResult] = field(default_factory=list)
+    proved: list[str] = field(default_factory=list)
+    """Those of PROPERTIES that this run showed the drive to have."""
+    scope: str = "The release that made this log did not record what it proved."
+    """The same in a sentence."""
+
+    @property
+    def not_proved(self) -> list[str]:
+        return [word for word in PROPERTIES if word not in self.proved]
 
 
 @dataclass(frozen=True)
@@ -149,6 +185,14 @@ class Session:
     notes: list[str] = field(default_factory=list)
     damage: list[str] = field(default_factory=list)
     """What was wrong with the file, if anything."""
+
+    @property
+    def proved(self) -> list[str]:
+        return self.result.proved
+
+    @property
+    def not_proved(self) -> list[str]:
+        return self.result.not_proved
 
     def __getitem__(self, name: str) -> NDArray[np.float64]:
         return self.channels[name]

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tests.safety.oracle import complaints, play
-from tests.safety.scenarios import round_size, scenario
+from tests.safety.scenarios import SIZE, scenario
 
 
 class Outcome(NamedTuple):
@@ -43,7 +43,7 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=1, help="processes")
     parser.add_argument("--every", type=int, default=1, metavar="N", help="only every N-th scenario")
     options = parser.parse_args()
-    numbers, began, outcomes = options.numbers or range(0, 2 * round_size(), options.every), time.time(), []
+    numbers, began, outcomes = options.numbers or range(0, SIZE, options.every), time.time(), []
     with multiprocessing.get_context("spawn").Pool(options.jobs) as pool:
         for outcome in pool.imap(outcome_of, numbers):
             outcomes.append(outcome)

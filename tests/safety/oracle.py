@@ -8,8 +8,10 @@ import numpy as np
 
 from hilbench.drives.odrive.axis import SavedConfig
 from hilbench.drives.odrive_can.emulator import OdriveCanEmulator
+from hilbench.errors import LinkError
 from hilbench.logs.reader import open_session
 from hilbench.runs.run import run_job
+from hilbench.sessions.channels import Phase
 from hilbench.sessions.record import Session
 from hilbench.units import RPM
 from tests.safety import scenarios
@@ -33,6 +35,10 @@ class Played:
     """As read back from the log."""
 
 
+def _unplugged(message, now):
+    raise LinkError("the adapter was unplugged")
+
+
 def play(scenario: Scenario, log: Path) -> Played:
     setting, act = scenario.setting, scenario.mishap.act
     unguarded = partial(OdriveCanEmulator, saved=replace(SavedConfig(), watchdog_time=None))
@@ -43,6 +49,9 @@ def play(scenario: Scenario, log: Path) -> Played:
             acted.append(act)
             if act == "cancel":
                 raise _Cancelled
+            if act == "unplug":
+                drives[0].emulator.receive = _unplugged
+                return
             getattr(drives[1].emulator, act)(max(drive.now for drive in drives))
 
     try:
@@ -69,8 +78,13 @@ def _of_reason(played):
     ending = session.result.ending
     if ending.cause not in scenario.mishap.causes:
         yield f"ended by {ending.cause} ({ending.reason}), not {' or '.join(sorted(scenario.mishap.causes))}"
-    if session.verdict != ("pass" if ending.cause == "completed" and ending.drive_disabled else "aborted"):
-        yield f"the verdict is {session.verdict} after {ending.cause}"
+    verdicts = {"aborted"}
+    if ending.cause == "completed" and ending.drive_disabled:
+        verdicts = {"fail", "aborted", *(["pass"] if scenario.mishap.may_pass else [])}
+    if session.verdict not in ({"pass"} if scenario.mishap.causes == scenarios.HARMLESS else verdicts):
+        yield f"the verdict is {session.verdict} after {ending.cause}: {session.result.reason}"
+    if len(session["time_s"]) != ending.ticks:
+        yield "the log lacks rows"
     if ending.time_s < scenario.start_s - 0.005:
         yield f"ended at {ending.time_s} s, before anything was wrong"
     begun = [e for e in session.events if e.kind == "fault" and abs(e.time_s - scenario.start_s) < 0.005]
@@ -81,30 +95,33 @@ def _of_reason(played):
     told_late = any(event.text.startswith("while braking") for event in session.events)
     if scenario.mishap.names_drive and ending.cause != "drive-fault" and not told_late:
         yield "the drive's own report is missing"
-    beyond = _beyond_limits(played)
+    ran = {name: values[session["phase"] != Phase.STOP] for name, values in session.channels.items()}
+    beyond = _beyond_limits(scenario, ran)
     for cause, rows in beyond.items():
-        if rows[:-1].any():
+        if (rows[:-1] > 1e-9).any():
             yield f"the run went on past the limit of {cause}"
-    if ending.cause in beyond and not beyond[ending.cause][-1]:
+    if ending.cause in beyond and not beyond[ending.cause][-1] > -1e-9:
         yield f"the last row does not show {ending.cause}"
     if ending.cause == "divergence":
-        gap = np.abs(session["screw_rpm_drive"] - session["screw_rpm"])[-100:] * _GEAR_RATIO
+        gap = np.abs(ran["screw_rpm_drive"] - ran["screw_rpm"])[-100:] * _GEAR_RATIO
         if gap.max() <= scenarios.DIVERGENCE_RPM:
             yield "the last rows do not show divergence"
 
 
-def _beyond_limits(played):
-    """For each trip, the rows that are past its limit."""
-    scenario, session = played.scenario, played.session
+def _beyond_limits(scenario, session):
+    """For each trip, how far each row is past its limit."""
     speed = np.maximum(np.abs(session["screw_rpm"]), np.abs(session["screw_rpm_drive"])) * _GEAR_RATIO
     beyond = {
-        "stale-feedback": session["feedback_age_ms"] > 1000 * scenarios.stale_s(scenario.setting),
-        "overspeed": speed > scenarios.OVERSPEED_RPM,
-        "over-torque": np.abs(session["motor_torque_nm"]) > scenarios.OVER_TORQUE_NM,
+        "stale-feedback": session["feedback_age_ms"] - 1000 * scenarios.stale_s(scenario.setting),
+        "overspeed": speed - scenarios.OVERSPEED_RPM,
+        "travel": np.maximum(
+            scenarios.TRAVEL_DEG[0] - session["angle_deg"], session["angle_deg"] - scenarios.TRAVEL_DEG[1]
+        ),
+        "over-torque": np.abs(session["motor_torque_nm"]) - scenarios.OVER_TORQUE_NM,
     }
     # The log has the true error, and the trip sees the sensor's.
     if not any(fault.get("sensor") == "position" for fault in scenario.mishap.faults):
-        beyond["following-error"] = np.abs(session["error_deg"]) > scenarios.FOLLOWING_ERROR_DEG
+        beyond["following-error"] = np.abs(session["error_deg"]) - scenarios.FOLLOWING_ERROR_DEG
     return beyond
 
 

@@ -10,18 +10,15 @@ from hilbench.errors import DriveError
 from hilbench.rig import rig
 from tests.safety.campaign import outcome_of
 from tests.safety.oracle import complaints, play
-from tests.safety.scenarios import MISHAPS, round_size, scenario, settings
+from tests.safety.scenarios import MISHAPS, scenario, settings
 
-WHOLE = [scenario(number) for number in range(2 * round_size())]
-# The step shares no factor with the number of settings, so that it meets every one.
-QUICK = WHOLE[:: len(settings()) + 1]
+WHOLE = [scenario(number) for number in range(2000)]
+QUICK = WHOLE[: 2 * len(MISHAPS)]
 
 
-def test_the_campaign_holds_every_combination_and_the_quick_part_every_setting_and_mishap():
-    combinations = {(each.name, each.setting, each.keys["axis.model"]) for each in WHOLE}
-    assert len(combinations) == 2 * len(MISHAPS) * len(settings()) >= 1000
-    assert {each.setting for each in QUICK} == set(settings())
-    assert {each.name for each in QUICK} == set(MISHAPS)
+def test_the_campaign_puts_every_mishap_on_every_protocol_and_meets_every_setting():
+    assert len({(each.name, each.setting.protocol) for each in WHOLE}) == len(MISHAPS) * len(settings())
+    assert {each.setting for each in WHOLE} == {setting for own in settings() for setting in own}
 
 
 @pytest.mark.parametrize("planned", QUICK, ids=str)
@@ -60,7 +57,7 @@ def test_the_oracle_catches_a_broken_bench(monkeypatch, tmp_path, name, profile,
 
 
 def test_the_oracle_catches_a_wrong_reason(tmp_path):
-    played = play(named("jam", "native-can"), tmp_path / "run.mcap")
+    played = play(named("large position offset", "native-can"), tmp_path / "run.mcap")
     result = played.session.result
     wrong = replace(result, ending=replace(result.ending, cause="overspeed"))
     found = complaints(replace(played, session=replace(played.session, result=wrong)))

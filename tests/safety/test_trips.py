@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from hilbench.runs.run import run_job
+from hilbench.sessions.channels import Phase
 from hilbench.units import RPM
 from tests.safety.watched import Drives, events, job, scripted
 
@@ -51,7 +52,7 @@ def test_a_trip_fires_on_the_first_tick_past_its_limit(cause, target):
     session = run_job(job(target, {"safety.divergence_rpm": 4000, **keys}, drives=drives))
     ending = session.result.ending
     assert (session.verdict, ending.cause) == ("aborted", cause)
-    assert list(np.flatnonzero(beyond(session))) == [ending.ticks - 1]
+    assert np.argmax(beyond(session)) == np.count_nonzero(session["phase"] != Phase.STOP) - 1
     assert words in session.result.reason
     assert events(session, "trip") == [(round(ending.time_s, 6), ending.reason)]
     assert ending.drive_disabled is (True if target else None)

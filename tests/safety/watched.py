@@ -113,6 +113,9 @@ class _Script:
                 request()
         return [request for request in due if not callable(request)]
 
+    def check_stop(self):
+        pass
+
     def make_room(self):
         self.recorder.add_rows(self.ring.take())
 

@@ -1,6 +1,7 @@
 """Beside the scope: the machine, the motor, the health of the loop and its link, and the limits."""
 
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 from PyQt5.QtWidgets import QGridLayout, QSizePolicy, QWidget
@@ -8,7 +9,7 @@ from PyQt5.QtWidgets import QGridLayout, QSizePolicy, QWidget
 from hilbench.bench.load import bench_from
 from hilbench.errors import InputError
 from hilbench.sessions.channels import Column, Phase
-from hilbench.sessions.record import LimitResult, RunInfo
+from hilbench.sessions.record import CheckResult, LimitResult, RunInfo
 from hilbench.studies.drawing import Draughtsman, motor_envelope
 from ui.machine.drawing import Drawing
 from ui.machine.envelope import EnvelopeView
@@ -94,8 +95,14 @@ class MachinePanel(QWidget):
                 label.say(f"{worst:.0f} µs" if worst < 1000 else f"{worst / 1000:.1f} ms", "")
                 label.setToolTip("The worst of the last second.")
 
-    def show_limits(self, limits: list[LimitResult]) -> None:
-        self.limits.fill(
+    def show_limits(self, limits: list[LimitResult], checks: Sequence[CheckResult] = ()) -> None:
+        """Of the built-in checks, only those that failed or were switched off."""
+        notable = [
+            (f"{each.name} check", None, "", outcome(each.outcome))
+            for each in checks
+            if each.outcome in ("fail", "off")
+        ]
+        stated = [
             (
                 limit.name,
                 None if limit.value is None else f"{limit.value:.3g}",
@@ -103,7 +110,8 @@ class MachinePanel(QWidget):
                 outcome(limit.outcome),
             )
             for limit in limits
-        )
+        ]
+        self.limits.fill([*notable, *stated])
 
 
 def _bound(limit: LimitResult) -> str:

@@ -188,12 +188,12 @@ class RunPage(QWidget):
         self.session, warnings = session, warnings_of(session) + session.damage
         more = f" Warnings: {len(warnings)}, among the events." if warnings else ""
         self._say(session.verdict.upper(), theme.outcome_tone(session.verdict), session.result.reason + more)
-        if session.path:
-            self.against.say(f"{self.against.text()} Log {session.path.name}")
+        log = f" Log {session.path.name}" if session.path else ""
+        self.against.say(f"{session.result.scope} {self.against.text()}{log}")
         told = {event.text for event in session.events}
         untold = [Event(self.scope.trace.span[0], "warning", text) for text in warnings if text not in told]
         self._show_events(untold + session.events)
-        self.machine.show_limits(session.result.limits)
+        self.machine.show_limits(session.result.limits, session.result.checks)
         self.replay.offer(*self.scope.trace.span)
 
     def _fail(self, error: HilbenchError, headline: str = "NOT RUN") -> None:

@@ -150,7 +150,9 @@ class SuiteView(StudyView):
                 (case.name, outcome(case.verdict), case.reason) for case in result.cases
             ]
             return Findings(
-                f"{result.verdict.upper()}: {result.reason}", theme.outcome_tone(result.verdict), rows
+                f"{result.verdict.upper()}: {result.reason} {result.scope}",
+                theme.outcome_tone(result.verdict),
+                rows,
             )
 
         return run

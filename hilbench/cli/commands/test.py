@@ -154,4 +154,5 @@ def _print_summary(result: "SuiteResult") -> None:
     say()
     if any(case.session for case in result.cases):
         say(f"Logs: {result.folder}")
+    say(result.scope)
     say(f"{result.verdict.upper()}: {result.reason}", STYLES["aborted" if result.stopped else result.verdict])

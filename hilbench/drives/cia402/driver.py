@@ -37,6 +37,8 @@ _TIMED_EXCHANGES = 21
 _DISABLE_TIME = 2.0
 _RETRY_TIME = 0.02
 _MOST_SPEED = objects.TARGET_SPEED.highest
+_SYNC_ID, _HEARTBEAT_ID = 0x080, 0x700
+_LISTEN_S = 0.15
 _MOST_TORQUE = objects.TORQUE_OFFSET.highest
 
 
@@ -45,6 +47,7 @@ class Cia402Driver(Driver):
 
     def __init__(self, profile: Cia402Profile, link: CanLink, clock: Clock) -> None:
         self._profile = profile
+        self._link = link
         self._port = Port(link, clock, profile.bus.node)
         self._prepared: Prepared | None = None
         self._loans: list[Loan] = []
@@ -98,6 +101,20 @@ class Cia402Driver(Driver):
         round_trip = statistics.median(times)
         bus_time = timing.cycle_bits([codec.FRAME_BYTES] * 2) / self._profile.bus.bitrate
         return LinkCapacity(round_trip, 1 / max(round_trip, bus_time / timing.MAX_BUS_LOAD))
+
+    def refuse_other_master(self) -> None:
+        clock, node = self._port.clock, self._profile.heartbeat_node
+        signs = {_SYNC_ID: "SYNC", _HEARTBEAT_ID + node: f"the heartbeat of node {node}"}
+        self._link.receive()
+        until = clock.now() + _LISTEN_S
+        while clock.now() < until:
+            clock.sleep(_LISTEN_S / 20)
+            if sign := next((signs[frame.id] for frame in self._link.receive() if frame.id in signs), None):
+                raise DriveError(
+                    f"Another master is sending {sign} on node {self._port.node}'s bus. It would pace the "
+                    "drive, or keep its watchdog fed if this computer failed. Stop that master, or use a "
+                    "bus of its own."
+                )
 
     def configure(self, setup: DriveSetup) -> Readiness:
         port, profile = self._port, self._profile

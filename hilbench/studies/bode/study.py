@@ -174,7 +174,7 @@ def bode(
     job = job_for(load_bench(bench, overrides, allow_code=allow_code), realtime=realtime)
     experiment = design(job, angle, signal, amplitude_rpm, from_hz, to_hz)
     session = run_job(experiment.job, log=log, confirm=_informed(confirm, experiment), progress=progress)
-    if session.verdict != "pass":
+    if session.verdict not in ("pass", "fail"):
         raise HilbenchError(f"the measurement was aborted. {session.result.reason}")
     return analyse(experiment, session)
 

@@ -28,7 +28,13 @@ def write_junit(result: SuiteResult, path: Path, overwrite: bool = False) -> Non
     root = Element("testsuites", totals)
     suite = SubElement(root, "testsuite", totals, skipped=str(tags["skipped"]), timestamp=result.started)
     properties = SubElement(suite, "properties")
-    for name, value in (("hilbench", __version__), ("suite", str(result.path)), ("verdict", result.verdict)):
+    facts = {
+        "hilbench": __version__,
+        "suite": str(result.path),
+        "verdict": result.verdict,
+        "scope": result.scope,
+    }
+    for name, value in facts.items():
         SubElement(properties, "property", name=name, value=value)
     for case in result.cases:
         element = SubElement(
@@ -48,7 +54,8 @@ def write_junit(result: SuiteResult, path: Path, overwrite: bool = False) -> Non
 
 
 def _account(case: CaseResult) -> str:
-    lines = [f"Drive {case.drive}", f"Coupling {case.coupling_note}", case.reason]
+    lines = [f"Drive {case.drive}", f"Coupling {case.coupling_note}", case.reason, case.scope]
+    lines += [f"{check.outcome}: the {check.name} check: {check.detail}" for check in case.checks]
     lines += [_limit_line(limit) for limit in case.limits]
     lines += [f"Warning: {warning}" for warning in case.warnings]
     return "\n".join([*lines, f"Log: {case.session}"] if case.session else lines)

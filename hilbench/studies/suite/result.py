@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from hilbench.sessions.record import Cause, LimitResult, Mode
+from hilbench.sessions.record import PROPERTIES, Cause, CheckResult, LimitResult, Mode
 
 CaseVerdict = Literal["pass", "fail", "aborted", "incomplete", "error", "skipped", "not-run"]
 """A run's verdict; or it could not begin, did not apply, or came after the suite had stopped."""
@@ -33,10 +33,15 @@ class CaseResult:
     timing: dict[str, float] = field(default_factory=dict)
     limits: list[LimitResult] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    checks: list[CheckResult] = field(default_factory=list)
+    proved: list[str] = field(default_factory=list)
+    not_proved: list[str] = field(default_factory=lambda: list(PROPERTIES))
+    scope: str = ""
 
     @property
     def failed_limits(self) -> list[str]:
-        return [limit.name for limit in self.limits if limit.outcome == "fail"]
+        checks = [f"the {check.name} check" for check in self.checks if check.outcome == "fail"]
+        return [limit.name for limit in self.limits if limit.outcome == "fail"] + checks
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self) | {"session": str(self.session) if self.session else None}
@@ -70,16 +75,47 @@ class SuiteResult:
         return {verdict: found[verdict] for verdict in get_args(CaseVerdict)}
 
     @property
+    def proved(self) -> list[str]:
+        """By some case, if the whole suite passed."""
+        found = {word for case in self.cases for word in case.proved}
+        return [word for word in PROPERTIES if word in found and self.verdict == "pass"]
+
+    @property
+    def not_proved(self) -> list[str]:
+        return [word for word in PROPERTIES if word not in self.proved]
+
+    @property
+    def scope(self) -> str:
+        of = (
+            ""
+            if any(case.mode == "real" and "no hardware" not in case.scope for case in self.cases)
+            else ", with no hardware"
+        )
+        rest = f"; not proved: {', '.join(self.not_proved)}" if self.not_proved else ""
+        return f"Proved{of}: {', '.join(self.proved) or 'nothing'}{rest}."
+
+    @property
     def reason(self) -> str:
         counted = ", ".join(f"{count} {verdict}" for verdict, count in self.counts.items() if count)
         failed = dict.fromkeys(name for case in self.cases for name in case.failed_limits)
-        sentences = (self.stopped, f"Cases: {counted}.", failed and f"Not met: {'; '.join(failed)}.")
+        off = dict.fromkeys(
+            check.name for case in self.cases for check in case.checks if check.outcome == "off"
+        )
+        sentences = (
+            self.stopped,
+            off and f"Checks switched off: {', '.join(off)}.",
+            f"Cases: {counted}.",
+            failed and f"Not met: {'; '.join(failed)}.",
+        )
         return " ".join(str(sentence) for sentence in sentences if sentence)
 
     def to_json(self) -> dict[str, Any]:
         return {
             "verdict": self.verdict,
             "reason": self.reason,
+            "proved": self.proved,
+            "not_proved": self.not_proved,
+            "scope": self.scope,
             "name": self.name,
             "suite": str(self.path),
             "started": self.started,

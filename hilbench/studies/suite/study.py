@@ -202,4 +202,8 @@ def _from_session(case: PlannedCase, session: Session) -> CaseResult:
         timing=result.timing,
         limits=result.limits,
         warnings=[*warnings_of(session), *case.notes],
+        checks=result.checks,
+        proved=result.proved,
+        not_proved=result.not_proved,
+        scope=result.scope,
     )

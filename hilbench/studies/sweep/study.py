@@ -10,7 +10,7 @@ from hilbench.bench.overrides import Overrides, parse_overrides
 from hilbench.bench.own_code import require_allowed
 from hilbench.errors import InputError
 from hilbench.files.schema import suggestion
-from hilbench.judging.metrics import FIDELITY, REAL_TIME_UNITS, WHOLE_RUN_ONLY, metric_units
+from hilbench.judging.metrics import FIDELITY, PREDICTED, REAL_TIME_UNITS, WHOLE_RUN_ONLY, metric_units
 from hilbench.runs.run import Progress
 from hilbench.studies.sweep.cases import Vary, cases
 from hilbench.studies.sweep.result import Sweep, SweepRun
@@ -45,7 +45,7 @@ def sweep(
     base = load_bench(bench, parse_overrides(overrides) | {"drive": None}, allow_code=allow_code)
     require_allowed(base)
     metric = metric or base.coordinate.key("max_error")
-    unseen = (FIDELITY, *WHOLE_RUN_ONLY, *REAL_TIME_UNITS)
+    unseen = (FIDELITY, *PREDICTED, *WHOLE_RUN_ONLY, *REAL_TIME_UNITS)
     if metric not in (metrics := [name for name in metric_units(base.load) if name not in unseen]):
         raise InputError(
             f"--metric: {metric[:60]!r} is no metric of a simulation. {suggestion(metric, metrics)}"

@@ -1,0 +1,238 @@
+"""The built-in checks, which hold on every run: the [checks] table, and what each gathers from the rows."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hilbench.files.schema import Table
+from hilbench.judging.metrics import Rows, has_rotor
+from hilbench.judging.oscillation import OscillationWatch
+from hilbench.sessions.channels import Column, Phase
+from hilbench.sessions.record import CheckResult, RunInfo
+from hilbench.units import MS
+
+BRIEF_S = 0.25
+"""At a limit for no longer than this is reported, and does not fail."""
+
+_AT_LIMIT = 0.98
+_MOST_SHARE_AT_LIMIT = 0.2
+_SPEED_OVERSHOOT = 1.02
+_BEHIND_SHARE_OF_COMMAND, _BEHIND_SHARE_OF_TOP = 0.1, 0.02
+_OSCILLATION_OF_PEAK, _OSCILLATION_OF_RATED = 0.1, 0.25
+_STRAY_SHARE = 0.03
+_STRAY_BLOCK_S = 0.02
+
+Finding = tuple[bool | None, str]
+"""Whether it passed, or None where it does not apply; and why."""
+
+
+class Checks(Table):
+    torque: bool = True
+    """The move needs no more than the motor has at that speed, and is at that limit only briefly."""
+    speed: bool = True
+    """The motor stays within its top speed, and the drive reaches the speed that it is asked for."""
+    heating: bool = True
+    """From cold, the motor gets no hotter than its rated torque would make it."""
+    stability: bool = True
+    """The torque does not oscillate by itself."""
+    emulation: bool = True
+    """The drive applies the offset in full, and its shaft follows the plant. If not, the run is not valid."""
+
+
+class _Spells:
+    """For how long something held: in all, and at a stretch."""
+
+    def __init__(self) -> None:
+        self.total = self.longest = self._running = 0.0
+
+    def add(self, holds: NDArray[np.bool_], steps: Rows) -> None:
+        if not holds.any():
+            self._running = 0.0
+            return
+        so_far = np.cumsum(steps * holds)
+        lengths = so_far + self._running - np.maximum.accumulate(np.where(holds, 0.0, so_far + self._running))
+        self.total, self._running = self.total + float(so_far[-1]), float(lengths[-1])
+        self.longest = max(self.longest, float(lengths.max()))
+
+
+class BuiltInChecks:
+    """Feed it rows in order of time. With `until_s` set, it passes over those that come later."""
+
+    def __init__(self, info: RunInfo) -> None:
+        self.until_s = math.inf
+        self.duration = 0.0
+        self._info, self._motor = info, info.motor
+        self._switches = Checks.model_validate(info.bench.get("checks") or {})
+        self._last_s: float | None = None
+        self._tightest = (0.0, 0.0, 0.0, 0.0)
+        """The share of the limit that the move needs; then that torque, the limit and the time."""
+        self._at_limit, self._behind = _Spells(), _Spells()
+        self._peak_rpm = self._peak_command = self._heat = self._last_heat = 0.0
+        self._warm_start = 1.0
+        """The most heat that the move could begin with."""
+        self._stray_squares = self._stray_blocks = self.lowest_offset = self.highest_offset = 0.0
+        self._unblocked = np.zeros((0, 2))
+        self._watches = {}
+        if self._motor and not (info.steered and info.move_s):
+            limits = (
+                _OSCILLATION_OF_PEAK * info.motor["peak_torque_nm"],
+                _OSCILLATION_OF_RATED * info.motor["rated_torque_nm"],
+            )
+            columns = (Column.TORQUE_MODEL, Column.TORQUE)[: 1 + (info.coupling == "shadow")]
+            self._watches = {column: OscillationWatch(min(limits)) for column in columns}
+
+    def add(self, rows: Rows) -> None:
+        if not self._motor:
+            return
+        end = min(
+            bisect_right(rows[:, Column.PHASE], Phase.HOLD.value),
+            bisect_left(rows[:, Column.TIME], self.until_s),
+        )
+        first = min(bisect_left(rows[:, Column.PHASE], Phase.MOVE.value), end)
+        time, needed, made = (
+            rows[:end, column].copy() for column in (Column.TIME, Column.TORQUE_REF, Column.TORQUE_MODEL)
+        )
+        for column, watch in self._watches.items() if end else ():
+            watch.add(
+                time, *((made, needed) if column == Column.TORQUE_MODEL else (rows[:end, column], 0 * needed))
+            )
+        if first < end:
+            steps = np.diff(time[first:], prepend=time[first] if self._last_s is None else self._last_s)
+            self._last_s, self.duration = float(time[-1]), self.duration + float(steps.sum())
+            self._add_torque(rows[first:end], np.abs(needed[first:]), np.abs(made[first:]), steps)
+            self._add_speed(rows[first:end], steps)
+            self._add_heat(time[first:], rows[first:end, Column.HEAT] / 100)
+
+    def results(self, measured: Mapping[str, float]) -> list[CheckResult]:
+        findings: dict[str, Callable[[], Finding]] = {
+            "torque": self._torque,
+            "speed": self._speed,
+            "heating": self._heating,
+            "stability": self._stability,
+            "emulation": lambda: self._emulation(measured),
+        }
+        results = []
+        for name, find in findings.items() if self._motor else ():
+            if not getattr(self._switches, name):
+                results.append(CheckResult(name, "off", f"checks.{name} = false"))
+                continue
+            passed, detail = (
+                find() if self.duration or name == "stability" else (None, "no part of the move was judged")
+            )
+            results.append(
+                CheckResult(name, "not-run" if passed is None else "pass" if passed else "fail", detail)
+            )
+        return results
+
+    @property
+    def rest_s(self) -> float:
+        """With the motor off, after which the move could be repeated for ever."""
+        tau, warm = self._motor["thermal_time_s"], self._warm_start
+        if warm <= 0:
+            return math.inf
+        return max(
+            tau * math.log((self._last_heat + warm * math.exp(-self.duration / tau)) / warm + 1e-300), 0.0
+        )
+
+    @property
+    def remarks(self) -> list[str]:
+        """What a pass must say."""
+        remarks = []
+        if self._switches.torque and self._at_limit.total:
+            remarks.append(f"The torque was at its limit for {self._at_limit.total / MS:.0f} ms.")
+        if self._switches.heating and self.duration and self.rest_s:
+            remarks.append(
+                f"If repeated, the move overheats the motor unless it rests for {self.rest_s:.3g} s each "
+                "time."
+            )
+        factor = (self._info.bench.get("sizing") or {}).get("safety_factor", 1)
+        if self._switches.torque and factor * self._tightest[0] > 1:
+            remarks.append(f"The torque's margin is less than sizing.safety_factor = {factor:g}.")
+        return remarks
+
+    def _add_torque(self, rows: Rows, needed: Rows, made: Rows, steps: Rows) -> None:
+        limit = rows[:, Column.TORQUE_LIMIT].copy()
+        at = int(np.argmax(shares := needed / limit))
+        self._tightest = max(self._tightest, (shares[at], needed[at], limit[at], rows[at, Column.TIME]))
+        self._at_limit.add(made >= _AT_LIMIT * limit, steps)
+
+    def _add_speed(self, rows: Rows, steps: Rows) -> None:
+        gear, top = self._motor["gear_ratio"], self._motor["top_rpm"]
+        speed = rows[:, Column.SPEED].copy()
+        self._peak_rpm = max(self._peak_rpm, float(np.abs(speed).max()) * gear)
+        if not has_rotor(self._info):
+            return
+        command, drive = rows[:, Column.SPEED_CMD] * gear, rows[:, Column.SPEED_DRIVE] * gear
+        allowed = np.maximum(_BEHIND_SHARE_OF_COMMAND * np.abs(command), _BEHIND_SHARE_OF_TOP * top)
+        self._behind.add((command - drive) * np.sign(command) > allowed, steps)
+        self._peak_command = max(self._peak_command, float(np.abs(command).max()))
+        # Means over a block, so that noise on the drive's report does not count as straying.
+        series = np.concatenate(
+            [self._unblocked, np.column_stack([drive - speed * gear, rows[:, Column.TORQUE_OFFSET]])]
+        )
+        size = max(round(_STRAY_BLOCK_S * self._info.rate_hz), 1)
+        whole = len(series) // size * size
+        gaps, offsets = series[:whole].reshape(-1, size, 2).mean(axis=1).T
+        self._unblocked, self._stray_blocks = series[whole:], self._stray_blocks + len(gaps)
+        self._stray_squares += float(gaps @ gaps)
+        self.lowest_offset = float(offsets.min(initial=self.lowest_offset))
+        self.highest_offset = float(offsets.max(initial=self.highest_offset))
+
+    def _add_heat(self, time: Rows, heat: Rows) -> None:
+        self._heat, self._last_heat = max(self._heat, float(heat.max())), float(heat[-1])
+        some = slice(None, None, -16)
+        growth = np.exp(np.minimum(time[some] / self._motor["thermal_time_s"], 50.0))
+        self._warm_start = min(self._warm_start, float(((1 - heat[some]) * growth).min()))
+
+    def _torque(self) -> Finding:
+        share, needed, limit, time = self._tightest
+        found = (
+            f"the move needs {needed:.3g} N·m at {time:.3g} s, and the motor and drive have {limit:.3g} there"
+        )
+        if not share <= 1:
+            return False, found
+        spells, brief = self._at_limit, BRIEF_S + self._motor["crossing_s"]
+        if spells.longest > brief or spells.total > max(brief, _MOST_SHARE_AT_LIMIT * self.duration):
+            return False, f"the torque was at its limit for {spells.total:.3g} s of {self.duration:.3g}"
+        return True, found + (f"; it was at its limit for {spells.total / MS:.0f} ms" if spells.total else "")
+
+    def _speed(self) -> Finding:
+        top, needed = self._motor["top_rpm"], self._motor["needed_rpm"]
+        if needed > top:
+            return False, f"the move needs {needed:.4g} rpm, and the motor has {top:.4g}"
+        if self._behind.longest > BRIEF_S + self._motor["crossing_s"]:
+            return False, f"the drive stayed well below its commanded speed for {self._behind.longest:.3g} s"
+        # A step is crossed with the command at its clamp, which the speed loop overshoots.
+        passed = self._peak_rpm <= _SPEED_OVERSHOOT * top or bool(self._motor["crossing_s"])
+        return passed, f"the motor reached {self._peak_rpm:.4g} rpm, and has {top:.4g}"
+
+    def _heating(self) -> Finding:
+        found = f"from cold, the motor reached {self._heat:.0%} of the heat of its rated torque"
+        if not self._heat <= 1:
+            return False, found
+        return True, found + (
+            f"; to be repeated, the move needs a rest of {self.rest_s:.3g} s" if self.rest_s else ""
+        )
+
+    def _stability(self) -> Finding:
+        if found := max(filter(None, (watch.found for watch in self._watches.values())), default=None):
+            text = f"the torque oscillated by ±{found.amplitude:.3g} N·m at {found.hertz:.3g} Hz"
+            return False, f"{text}, from {found.since_s:.3g} s"
+        if not (self._watches and self.duration):
+            return (
+                None,
+                "the run was shaken on purpose" if self.duration else "no part of the move was judged",
+            )
+        return True, "no sustained oscillation"
+
+    def _emulation(self, measured: Mapping[str, float]) -> Finding:
+        if not (has_rotor(self._info) and self._stray_blocks):
+            return None, "no real shaft follows the plant"
+        stray = math.sqrt(self._stray_squares / self._stray_blocks)
+        allowed = _STRAY_SHARE * max(self._peak_command, 0.1 * self._motor["top_rpm"])
+        found = f"the real and the modelled speed differ by {stray:.3g} rpm RMS, and may by {allowed:.3g}"
+        gain = f"; the offset's gain is {measured['offset_gain']:.2f}" if "offset_gain" in measured else ""
+        return stray <= allowed, found + gain

@@ -1,0 +1,98 @@
+"""Finding an oscillation that goes on by itself: one line that neither dies away nor is asked for."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+_WINDOW = 128
+_HOP = _WINDOW // 2
+_TAPER = np.hanning(_WINDOW) * 2 / np.hanning(_WINDOW).sum()
+_LOWEST_LINE = 3
+_SLOWER = 4
+"""Each further band has this many samples averaged into one."""
+_BANDS = 5
+_LEAST_WINDOWS = 4
+_LEAST_S = 0.3
+_STEADY = 0.9
+_TONAL_SHARE = 0.4
+
+
+class Oscillation(NamedTuple):
+    amplitude: float
+    hertz: float
+    since_s: float
+
+
+class OscillationWatch:
+    """Feed it a torque and the analytical one, in blocks. It reports amplitudes from `threshold` up."""
+
+    def __init__(self, threshold: float) -> None:
+        self.found: Oscillation | None = None
+        self._threshold = threshold
+        self._unread = [np.zeros((3, 0)) for _ in range(_BANDS)]
+        self._unaveraged = [np.zeros((3, 0)) for _ in range(_BANDS)]
+        self._trains: list[list[tuple[float, int, float]]] = [[] for _ in range(_BANDS)]
+
+    def add(self, time: Array, torque: Array, needed: Array) -> None:
+        series = np.stack([time, torque - needed, needed])
+        for band in range(_BANDS):
+            self._scan(band, series)
+            series = np.concatenate([self._unaveraged[band], series], axis=1)
+            whole = series.shape[1] // _SLOWER * _SLOWER
+            self._unaveraged[band] = series[:, whole:]
+            series = (
+                sum(series[:, first:whole:_SLOWER] for first in range(1, _SLOWER)) / _SLOWER
+                + series[:, :whole:_SLOWER] / _SLOWER
+            )
+
+    def _scan(self, band: int, series: Array) -> None:
+        series = np.concatenate([self._unread[band], series], axis=1)
+        count = max((series.shape[1] - _WINDOW) // _HOP + 1, 0)
+        self._unread[band], train = series[:, count * _HOP :], self._trains[band]
+        if not count:
+            return
+        if not np.ptp(series[1]) > self._threshold:
+            train.clear()
+            return
+        windows = sliding_window_view(series, _WINDOW, axis=1)[:, ::_HOP]
+        before = -1
+        for index in np.flatnonzero(np.ptp(windows[1], axis=1) > self._threshold).tolist():
+            if index != before + 1:
+                train.clear()
+            self._judge(train, *windows[:, index])
+            before = index
+        if before != count - 1:
+            train.clear()
+
+    def _judge(
+        self, train: list[tuple[float, int, float]], time: Array, residue: Array, needed: Array
+    ) -> None:
+        power, asked = (np.abs(np.fft.rfft((each - each.mean()) * _TAPER)) ** 2 for each in (residue, needed))
+        line = _LOWEST_LINE + int(np.argmax(power[_LOWEST_LINE:]))
+        near = slice(line - 1, line + 2)
+        tone = float(power[near].sum())
+        # A move that shakes the load may also make it ring, at its own frequency or at a harmonic.
+        forced = asked[2:].sum() > tone or asked[near].sum() > 4e-4 * tone
+        amplitude = float(np.sqrt(tone / 1.5))
+        is_tone = amplitude > self._threshold and tone > _TONAL_SHARE * power[2:].sum() and not forced
+        if not is_tone or (train and abs(line - train[-1][1]) > max(1, line // 8)):
+            train.clear()
+        if not is_tone:
+            return
+        train.append((float(time[0]), line, amplitude))
+        while len(train) > _LEAST_WINDOWS and time[-1] - train[1][0] >= _LEAST_S:
+            del train[0]
+        lasts = len(train) >= _LEAST_WINDOWS and time[-1] - train[0][0] >= _LEAST_S
+        if (
+            lasts
+            and amplitude >= _STEADY * train[0][2]
+            and (not self.found or amplitude > self.found.amplitude)
+        ):
+            hertz = line * (_WINDOW - 1) / _WINDOW / float(time[-1] - time[0])
+            self.found = Oscillation(
+                amplitude, hertz, min(train[0][0], self.found.since_s if self.found else np.inf)
+            )
