@@ -51,6 +51,8 @@ class Rules(NamedTuple):
     """None where the inertias are unknown."""
     must_hold: bool
     """Whether the motor must be able to stand, for good, anywhere on the move."""
+    brake_torque: float | None = None
+    """Of the brake that must, if it need not."""
 
 
 class Check(NamedTuple):
@@ -106,6 +108,9 @@ def check_motor(duty: Duty, envelope: Envelope, rules: Rules) -> list[Check]:
     if rules.must_hold:
         holding = rules.safety_factor * greatest_torque(duty, duty.standing)
         checks.append(Check("holding_torque", holding, float(at_rest)))
+    elif rules.brake_torque is not None:
+        holding = rules.safety_factor * greatest_torque(duty, duty.standing)
+        checks.append(Check("brake_torque", holding, rules.brake_torque))
     if rules.max_inertia_ratio is not None:
         checks.append(Check("inertia_ratio", inertia_ratio(duty), rules.max_inertia_ratio))
     return checks

@@ -20,7 +20,7 @@ settings.load_profile("quick")
 # These talk to an emulator through a real port, where a machine that pauses looks like a silent drive.
 ON_REAL_PORTS = {
     *("test_live.py", "test_signals.py", "test_suite_ports.py", "test_drive_commands.py"),
-    *("test_real_drive.py", "test_peers.py", "test_ports.py"),
+    *("test_real_drive.py", "test_peers.py", "test_ports.py", "test_real_rig.py"),
 }
 SILENCE = r"(?i)did not answer|does not answer|no answer|no reply|stalled the loop|No SDO response"
 

@@ -224,6 +224,7 @@ def _brief(bench: "Bench", model: Model, step: float, whole_travel: bool) -> "Br
     # A stop of the model's own may lie right at the end of the travel.
     clear = 0.005 * min(high - low + 2 * margin, most - least)
     return Brief(
+        move.start,
         max(low - margin, least + clear),
         min(high + margin, most - clear),
         float(np.abs(states.rate).max()),

@@ -11,6 +11,8 @@ from hilbench.units import MS
 
 LONGEST_MANUAL_S = 86_400.0
 
+# With less, the load does not follow the move in any useful sense, and the trip must say so.
+_LEAST_SOUND_GAIN = 2.0
 _LEAST_RAMP_S = 0.6
 _LONGEST_RAMP_S = 10.0
 _LEAST_SETTLING_S = 0.4
@@ -57,7 +59,7 @@ def foreseen_lag(plan: Plan, gains: Gains) -> float:
     """The error that a position loop needs to make up for its missing feed-forward."""
     missing = abs(1 - plan.bench.loop.feed_forward_percent / 100)
     top_rate = plan.max_speed / plan.lowest_ratio if plan.manual else float(np.abs(plan.profile.rate).max())
-    return missing * min(top_rate / gains.position if gains.position else math.inf, plan.span)
+    return missing * min(top_rate / max(gains.position, _LEAST_SOUND_GAIN), plan.span)
 
 
 def overtravel(plan: Plan, gains: Gains) -> float:

@@ -14,7 +14,8 @@ from hilbench.errors import InputError
 from hilbench.units import RPM
 from plant import moves
 from plant.chain import Chain
-from plant.interface import Plant
+from plant.duty import SAMPLES, sample_move
+from plant.interface import Plant, States
 from plant.linear import antiresonances
 from plant.profile import AnalyticalProfile, analytical_profile
 from plant.sizing import Envelope
@@ -24,6 +25,8 @@ MOST_SUBSTEPS_PER_S = 1_000_000
 MOST_SUBSTEPS = 2_000_000_000
 
 _CHECKED_INSTANTS = 1000
+_SAMPLES_PER_TURN = 72
+_MOST_SAMPLES = 400_000
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,20 @@ class Plan:
         return float(np.abs(self.profile.holding_torque).max())
 
     @property
+    def warnings(self) -> list[str]:
+        found, brake = list(self.plant.warnings), self.bench.brake
+        if brake:
+            profile = self.profile
+            held = self.plant.needed(
+                States(profile.time, profile.position, 0 * profile.rate, 0 * profile.rate)
+            )
+            if (needed := float(np.abs(held.torque).max())) > brake.torque_nm:
+                found.append(
+                    f"brake.torque_nm = {brake.torque_nm:g} may not hold the load, which takes {needed:.3g}."
+                )
+        return found
+
+    @property
     def usable_acceleration(self) -> float:
         """Of the motor, with a good part of its torque to spare."""
         peak = self.bench.motor.peak_torque_nm
@@ -116,7 +133,11 @@ def make_plan(bench: Bench, wiring: Wiring | None, manual: bool = False) -> Plan
     if manual:
         move = moves.dwell(move.start, 1.0)
     _check_stiffness(bench, plant)
-    profile = analytical_profile(plant, move, move.sample_times(_CHECKED_INSTANTS))
+    corners = bench.surroundings().against_time[:, 0]
+    count = samples_for(bench, move, _CHECKED_INSTANTS)
+    profile = analytical_profile(
+        plant, move, sample_move(move, count, corners).time if len(corners) else move.sample_times(count)
+    )
     plan = Plan(bench, wiring, plant, move, profile, manual)
     _check_size(plan)
     _check_motor(plan)
@@ -129,6 +150,14 @@ def make_plan(bench: Bench, wiring: Wiring | None, manual: bool = False) -> Plan
                 "Remove this fault, or use --emulate."
             )
     return plan
+
+
+def samples_for(bench: Bench, move: moves.Move, least: int = SAMPLES) -> int:
+    """Enough to show a load that changes within each turn."""
+    if bench.load != "rotary" or not (bench.loads or bench.plant or bench.fourbar):
+        return least
+    turns = float(np.abs(sample_move(move).rate).max()) * move.duration / move.repeats / math.tau
+    return max(least, min(round(_SAMPLES_PER_TURN * turns), _MOST_SAMPLES))
 
 
 def _check_stiffness(bench: Bench, plant: Plant) -> None:

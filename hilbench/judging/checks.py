@@ -167,7 +167,7 @@ class BuiltInChecks:
             return
         command, drive = rows[:, Column.SPEED_CMD] * gear, rows[:, Column.SPEED_DRIVE] * gear
         allowed = np.maximum(_BEHIND_SHARE_OF_COMMAND * np.abs(command), _BEHIND_SHARE_OF_TOP * top)
-        self._behind.add((command - drive) * np.sign(command) > allowed, steps)
+        self._behind.add((command - drive) * np.sign(command) > allowed + self._motor["lag_rpm"], steps)
         self._peak_command = max(self._peak_command, float(np.abs(command).max()))
         # Means over a block, so that noise on the drive's report does not count as straying.
         series = np.concatenate(

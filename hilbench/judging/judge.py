@@ -129,7 +129,13 @@ class Judge:
         if self._expect and not faults[0]:
             # With no fault, it is the move itself that is meant to be too much.
             checks = [replace(each, outcome="not-run") if each.outcome == "fail" else each for each in checks]
-        found = Findings(checks, self._checks.remarks if checks else [], _caveats(checks, timing), *faults)
+        found = Findings(
+            checks,
+            self._checks.remarks if checks else [],
+            _caveats(checks, timing),
+            bool(self._info.bench.get("brake")),
+            *faults,
+        )
         judged = [self._judge(limit, timing | stop) for limit in self._limits]
         verdict, reason, limits = decide(ending, judged, self._expect, found)
         result = Result(verdict, reason, metrics, _finite(timing), limits, ending, checks)

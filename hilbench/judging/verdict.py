@@ -33,6 +33,7 @@ class Findings(NamedTuple):
     """What a pass must add."""
     caveats: list[str]
     """What it must begin with."""
+    has_brake: bool
     faults_planned: bool
     fault_s: float | None
     """When the first fault began."""
@@ -87,6 +88,8 @@ def decide(
                 failures.insert(
                     0, f"the trip came {trip.value:.4g} ms after {origin}, later than {trip.max:g} ms"
                 )
+        if expected and found.has_brake and not {"fall_deg", "fall_mm"} & set(ending.stop):
+            failures.append("the brake did not stop the load")
         if expect.drive_stops_itself or ending.stopped_itself is not None:
             results.append(own_stop := _own_stop(ending.stopped_itself))
             if own_stop.outcome == "pass":

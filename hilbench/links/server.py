@@ -18,6 +18,11 @@ class _Terminal:
     """A pseudo-terminal. Holding the client's end open too keeps it alive between clients."""
 
     def __init__(self) -> None:
+        self._ours: int
+        self._theirs: int
+        self.port: str
+        if sys.platform == "win32":
+            raise OSError("Windows has no pseudo-terminals")
         import tty
 
         self._ours, self._theirs = os.openpty()

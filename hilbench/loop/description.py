@@ -9,7 +9,7 @@ import numpy as np
 
 from hilbench.bench.own_code import file_hashes
 from hilbench.bench.wiring import Endpoint
-from hilbench.control.gains import Gains
+from hilbench.control.gains import Delay, Gains
 from hilbench.control.plan import Plan
 from hilbench.loop.job import Job
 from hilbench.rig.outlook import outlook_of
@@ -40,15 +40,18 @@ def describe(job: Job, plan: Plan, rig: Rig | None, gains: Gains, warnings: list
         warnings=warnings,
         outlook=outlook_of(plan, job.excitation),
         tuned_by_bench=rig is not None and rig.tuned_by_bench,
-        motor=_motor(plan),
+        motor=_motor(plan, drives.delay if drives else Delay()),
         model_hashes=file_hashes(job.bench),
         model_notes=list(plan.plant.notes),
         channels=job.bench.channels,
     )
 
 
-def _motor(plan: Plan) -> dict[str, float]:
-    motor = plan.bench.motor
+def _motor(plan: Plan, delay: Delay) -> dict[str, float]:
+    motor, acceleration = (
+        plan.bench.motor,
+        float(np.abs(plan.profile.ratio * plan.profile.acceleration).max()),
+    )
     # A step is crossed at the limit: from rest to the top speed, and back.
     crossing = 2 * plan.max_speed / plan.usable_acceleration if plan.move.largest_step or plan.manual else 0.0
     return {
@@ -57,6 +60,8 @@ def _motor(plan: Plan) -> dict[str, float]:
         "thermal_time_s": motor.thermal_time_s,
         "top_rpm": plan.envelope.top_speed / RPM,
         "needed_rpm": float(np.abs(plan.profile.motor_speed).max()) / RPM,
+        # What the link's delay alone puts between a command and the report of it.
+        "lag_rpm": acceleration * (delay.cycles + 1) * plan.cycle_time / RPM,
         "gear_ratio": plan.bench.logged_gear_ratio,
         "crossing_s": crossing,
     }

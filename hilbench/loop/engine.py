@@ -82,7 +82,7 @@ class _Engine:
         self._dropping = False
         if job.realtime:
             warnings += pacing.claim_host(job.bench.loop)
-        self.info = describe(job, plan, rig, gains, [*plan.plant.warnings, *tried, *warnings])
+        self.info = describe(job, plan, rig, gains, [*plan.warnings, *tried, *warnings])
 
     def run(self) -> Ending:
         rig, scheduler = self._rig, self._scheduler

@@ -1,8 +1,10 @@
 """Waiting for absolute deadlines, and asking the system for its help in meeting them."""
 
 import ctypes
+import errno
 import gc
 import os
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +17,7 @@ _SPIN_S = 2e-3
 # Linux stalls a real-time task that never sleeps for tens of milliseconds each second.
 _LONGEST_PRIORITY_SPIN = 0.6
 _PRIORITY = 50
+_ONLY_LINUX = "only Linux has it"
 _LOCK_PRESENT_PAGES = 1
 
 
@@ -63,10 +66,14 @@ def no_collection() -> Iterator[None]:
 
 
 def _pin(cpu: int) -> None:
+    if sys.platform != "linux":
+        raise OSError(errno.ENOSYS, _ONLY_LINUX)
     os.sched_setaffinity(0, {cpu})
 
 
 def _raise_priority() -> None:
+    if sys.platform != "linux":
+        raise OSError(errno.ENOSYS, _ONLY_LINUX)
     os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(_PRIORITY))
 
 

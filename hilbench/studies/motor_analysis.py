@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hilbench.bench.schema import Bench
+from hilbench.control.plan import samples_for
 from hilbench.studies.curves import peak, rms
 from hilbench.units import RPM
 from plant.duty import sample_move
@@ -56,7 +57,7 @@ def analyze_motor(bench: Bench) -> MotorAnalysis:
             "motor_power_w": profile.motor_torque * profile.motor_speed,
         }
 
-    fine = columns(sample_move(move, instants=bench.surroundings().against_time[:, 0]).time)
+    fine = columns(sample_move(move, samples_for(bench, move), bench.surroundings().against_time[:, 0]).time)
     figures = {f"peak_{name}": peak(values) for name, values in list(fine.items())[2:]}
     figures["rms_motor_torque_nm"] = rms(fine["motor_torque_nm"], fine["time_s"])
     return MotorAnalysis(columns(even_times(fine["time_s"][-1])), figures, [*plant.notes, *plant.warnings])

@@ -11,6 +11,7 @@ from hilbench.bench.envelope import bench_envelope
 from hilbench.bench.load import BenchSource, load_bench
 from hilbench.bench.overrides import Overrides
 from hilbench.bench.schema import Bench
+from hilbench.control.plan import samples_for
 from hilbench.studies.linkage_analysis import crank_motion, require_no_step
 from hilbench.studies.motors import Motor, read_catalogue
 from hilbench.units import RPM
@@ -128,7 +129,12 @@ def size(
         mechanism = _mechanism(bench, move, around.inertia)
         cycle = (settings.dwell_s, settings.round_trip, settings.brake)
         duty = duties.cycle_duty(mechanism, move, *cycle, around.against_time[:, 0])
-        rules = Rules(settings.safety_factor, settings.max_inertia_ratio, must_hold=not settings.brake)
+        rules = Rules(
+            settings.safety_factor,
+            settings.max_inertia_ratio,
+            not settings.brake,
+            bench.brake and bench.brake.torque_nm,
+        )
         if factor := sizing.best_gearing(duty, envelope, rules):
             best = float(f"{factor * mechanism.gear_ratio:.3g}")
     judged = [
@@ -142,13 +148,16 @@ def size(
 def _mechanism(bench: Bench, move: Move, carried: float) -> Mechanism:
     require_no_step(move)
     positions = (
-        crank_motion(bench.fourbar.linkage(), move) if bench.fourbar else duties.sample_move(move)
+        crank_motion(bench.fourbar.linkage(), move)
+        if bench.fourbar
+        else duties.sample_move(move, samples_for(bench, move))
     ).position
     plant, rotor = bench.new_plant(), bench.rotor_inertia
     # From here on, only what was measured of a foreign model is read.
     plant.close()
     if bench.train:
-        return duties.train_mechanism(plant, bench.train.elements(), bench.train.gear_index, carried)
+        mechanism = duties.train_mechanism(plant, bench.train.elements(), bench.train.gear_index, carried)
+        return replace(mechanism, samples=len(positions))
     if bench.fourbar:
         motor = bench.fourbar.motor
         return duties.geared_mechanism(plant, "linkage", rotor, motor.gear_ratio, motor.efficiency, positions)

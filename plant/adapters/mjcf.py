@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from xml.etree import ElementTree
 
 import mujoco
 import numpy as np
@@ -42,10 +44,7 @@ class MujocoModel(Model):
     ) -> None:
         # MuJoCo would otherwise write a log into the working folder; its warnings are read below.
         mujoco.set_mju_user_warning(lambda text: None)
-        try:
-            self._model = model = mujoco.MjModel.from_xml_path(str(path))
-        except ValueError as error:
-            raise ModelError(f"MuJoCo cannot load it: {' '.join(str(error).split())[:300]}.") from None
+        self._model = model = _loaded(path, choice.contacts)
         self._names = [model.joint(index).name for index in range(model.njnt)]
         driven = self._joint(choice.joint, "joint", choice.slides)
         measured = driven
@@ -57,7 +56,7 @@ class MujocoModel(Model):
             {driven, measured, *(self._joint(n, "free_joints") for n in choice.free_joints)}
         )
         self._dof, self._place = int(model.jnt_dofadr[driven]), int(model.jnt_qposadr[measured])
-        self._can_place, self._pose = len(moving) == 1, self._posed(choice, moving)
+        self.can_place, self._pose = len(moving) == 1, self._posed(choice, moving)
         self._sensors = [self._sensor(name) for name in outputs]
         if model.jnt_limited[measured]:
             self.travel = tuple(model.jnt_range[measured].tolist())
@@ -70,7 +69,7 @@ class MujocoModel(Model):
     def start(self, position: float) -> None:
         mujoco.mj_resetData(self._model, self._data)
         self._data.qpos[:] = self._pose
-        if self._can_place:
+        if self.can_place:
             self._data.qpos[self._place] = position
 
     def step(self, torque: float, duration: float) -> Sample:
@@ -199,3 +198,19 @@ class MujocoModel(Model):
         option.disableflags |= int(off.mjDSBL_ACTUATION) | (0 if contacts else int(off.mjDSBL_CONTACT))
         if self._model.dof_frictionloss.any():
             option.noslip_iterations = max(option.noslip_iterations, _NO_SLIP_ITERATIONS)
+
+
+def _loaded(path: Path, contacts: bool) -> mujoco.MjModel:
+    try:
+        return mujoco.MjModel.from_xml_path(str(path))
+    except ValueError as error:
+        problem = " ".join(str(error).split())[:300]
+    # A URDF file often names meshes that only ROS can find. With its inertias stated, they serve only contacts.
+    with suppress(ValueError, ElementTree.ParseError):
+        robot = ElementTree.parse(path).getroot()
+        links = [link for link in robot.findall("link") if link.find("collision") is not None]
+        if robot.tag == "robot" and not contacts and all(link.find("inertial") is not None for link in links):
+            for link in robot.findall("link"):
+                link[:] = [part for part in link if part.tag not in ("collision", "visual")]
+            return mujoco.MjModel.from_xml_string(ElementTree.tostring(robot, encoding="unicode"))
+    raise ModelError(f"MuJoCo cannot load it: {problem}. Correct that, or remove the part that it names.")

@@ -30,6 +30,7 @@ class Model(ABC):
     """One driven shaft, in the model's own SI units."""
 
     travel: tuple[float, float] = (-math.inf, math.inf)
+    can_place: bool = False
     notes: tuple[str, ...] = ()
     """What the user should know of how the model is used."""
 

@@ -20,6 +20,7 @@ _DECAYS = 12.0
 # A second mass is believed if it leaves this share of the misfit, and is this share of the whole.
 _BETTER = 0.3
 _LEAST_SHARE = 0.05
+_CAUTIOUS_MODE = 20.0
 
 
 class Masses(NamedTuple):
@@ -30,6 +31,8 @@ class Masses(NamedTuple):
     mode: float = math.inf
     """Of the second mass with the first one held, in rad/s."""
     damping_ratio: float = 0.0
+    loose: bool = False
+    """Whether a sudden torque moves the shaft before the load: a spring or a gap lies between them."""
 
     @property
     def total(self) -> float:
@@ -96,11 +99,17 @@ def creep(
     angle, place = records[0, run_up:, 2:].T
     moved = float(np.cov(angle, place)[0, 1] / np.var(angle, ddof=1)) if np.ptp(angle) else 0.0
     if moved < 0:
-        raise ModelError("its position falls while its speed is positive. Set reversed = true.", "reversed")
+        remedy = (
+            "Remove this key" if model.ratio < 0 else "Check their order and signs, or set reversed = true"
+        )
+        raise ModelError(f"its position falls while its speed is positive. {remedy}.", "reversed")
     if not moved > 0:
         raise ModelError("its position does not follow its speed. Check that both belong to one mechanism.")
     torques, speeds = (records[1] - records[0])[run_up:, :2].T
-    return _masses(torques, speeds, first, step), 1 / moved
+    turn, shift = (records[1] - records[0])[run_up + 1, 2:]
+    return _masses(torques, speeds, first, step)._replace(
+        loose=bool(abs(shift) < 0.3 * abs(turn) * moved)
+    ), 1 / moved
 
 
 def _masses(torques: Array, speeds: Array, first: float, step: float) -> Masses:
@@ -136,3 +145,16 @@ def _masses(torques: Array, speeds: Array, first: float, step: float) -> Masses:
     if np.linalg.norm(best.fun) > _BETTER * rigid or near <= 0 or far < _LEAST_SHARE * (near + far):
         return Masses(first)
     return Masses(min(near, first), far, *np.exp(best.x).tolist())
+
+
+def spring_of(torque: Array, twist: Array, twist_rate: Array, masses: Masses, total: float) -> Masses:
+    """From the instants at which the spring was loaded, so that a gap does not hide it."""
+    if (second := total - masses.first) < _LEAST_SHARE * total:
+        return masses
+    loaded = np.sign(torque) * (np.abs(torque) > 0.1 * np.percentile(np.abs(torque), 99.9))
+    # From one step to the next, neither the gap nor an error of the ratio shows.
+    both = loaded[1:] * loaded[:-1] > 0
+    changes = np.diff(np.column_stack([twist, twist_rate, torque]), axis=0)[both]
+    stiffness, damping = np.linalg.lstsq(changes[:, :2], changes[:, 2], rcond=None)[0].tolist()
+    mode = math.sqrt(stiffness / second) if stiffness > 0 else _CAUTIOUS_MODE
+    return Masses(masses.first, second, mode, min(max(damping / (2 * second * mode), 0.005), 1.0), True)

@@ -32,7 +32,8 @@ class PythonModel(Model):
 
     def start(self, position: float) -> None:
         self._object = self._make()
-        if hasattr(self._object, "place"):
+        self.can_place = hasattr(self._object, "place")
+        if self.can_place:
             self._object.place(position)
         # The bench carries the weight during the take-up itself, so a model that asks for its share has all.
         self._more = (1.0,) if "load_share" in inspect.signature(self._object.step).parameters else ()

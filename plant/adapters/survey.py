@@ -5,7 +5,7 @@ A servo sweeps it out and back, slowly with a ripple on the speed and then at ev
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.interpolate import BSpline
 
 from plant.adapters.geared import GearedModel
 from plant.adapters.model import ModelError
-from plant.adapters.probing import Masses, Servo, creep, first_mass
+from plant.adapters.probing import Masses, Servo, creep, first_mass, spring_of
 from plant.interface import Array
 
 ROWS = 1024
@@ -22,12 +22,16 @@ _LEAST_PIECES, _MOST_PIECES = 8, 100
 _PIECE_ANGLE = math.radians(12)
 _RIPPLES_PER_PIECE = 3
 _LEAST_RIPPLE_STEPS = 160
+_TURN_MARGIN = 1.0
+_MOST_DRIFT = 0.02
 _LEAST_SWEEP_S = 4.0
 _MOST_SWEEP_STEPS = 60_000
 _RAMP_SHARE = 0.04
 _BIN_STEPS = 16
 # The tables reach this share of the sweep past its ends, which keep clear of any stops.
 _BEYOND = 0.01
+_LOOSE_GAIN = 1.5
+_AGREEING = 1.2
 _SMOOTHNESS = 1e-3
 
 
@@ -35,6 +39,7 @@ _SMOOTHNESS = 1e-3
 class Brief:
     """What the model will be asked to do."""
 
+    start: float
     low: float
     high: float
     top_rate: float
@@ -64,6 +69,8 @@ class Survey(NamedTuple):
     masses: Masses
     misfit: float
     """The RMS torque that the laws do not explain, of the motor's peak torque or of the model's own."""
+    period: float = math.inf
+    """After which the tables repeat."""
 
 
 class Driver:
@@ -75,12 +82,16 @@ class Driver:
         self._model, self._ratio, self._brief = model, ratio, brief
         self._servo = Servo(model, masses, brief.step, load)
         self._gain = min(self._servo.bandwidth / 8, masses.mode * max(masses.damping_ratio, 0.02))
+        if masses.loose:
+            # Across a gap, only a loop on the shaft itself is sure to be stable.
+            self._gain = min(self._gain, _LOOSE_GAIN)
+        self._strides = 20 if masses.loose else 100
         self.settling_time = 10 / min(self._servo.bandwidth, masses.mode)
 
     def follow(self, start: float, rates: Array) -> Array:
         """Returns the torque, and the motor's speed and angle and the load's position, after each step."""
         model, rows, step = self._model, [], self._brief.step
-        mark, stride = (model.angle, model.position), (self._brief.high - self._brief.low) / 100
+        mark, stride = (model.angle, model.position), (self._brief.high - self._brief.low) / self._strides
         for place, rate in zip((start + np.cumsum(rates) * step).tolist(), rates.tolist(), strict=True):
             torque = self._servo.follow(self._ratio * (rate + self._gain * (place - model.position)))
             rows.append((torque, model.speed, model.angle, model.position))
@@ -88,6 +99,10 @@ class Driver:
                 if (seen := (model.angle - mark[0]) / (model.position - mark[1])) > 0:
                     self._ratio += (min(seen, 3 * self._ratio) - self._ratio) / 2
                 mark = (model.angle, model.position)
+            if not abs(model.position - place) < 10 * (stride * self._strides + abs(start - self._brief.low)):
+                raise ModelError(
+                    "it runs away under a speed loop, so it cannot be measured. Check its signs and step."
+                )
         return np.array(rows)
 
     def go_to(self, position: float) -> None:
@@ -109,6 +124,40 @@ class Driver:
 
 
 def survey(model: GearedModel, brief: Brief) -> Survey:
+    """A move of many turns is folded onto one, if the model repeats itself in every turn."""
+    turns = (brief.high - brief.low) / math.tau
+    if not brief.turns or turns <= _MOST_PIECES * _PIECE_ANGLE / math.tau:
+        return _over(model, brief)
+    near = _over(
+        model, replace(brief, low=brief.start - _TURN_MARGIN, high=brief.start + 2 * math.tau + _TURN_MARGIN)
+    )
+    one = np.linspace(brief.start, brief.start + math.tau, ROWS)
+
+    def within(turn: int, values: Array) -> Array:
+        return np.interp(one + turn * math.tau, near.places, values)
+
+    load, scale = (near.up.G + near.down.G) / 2, max(0.1 * brief.peak_torque, float(np.abs(near.up.G).max()))
+    drift = max(
+        abs(float(np.mean(within(1, each) - within(0, each)))) / size
+        for each, size in ((load, scale), (near.N, near.N.max()))
+    )
+    if drift * turns < _MOST_DRIFT and np.abs(within(1, load) - within(0, load)).max() < _MOST_DRIFT * scale:
+        up, down = (law._replace(J=within(0, law.J), G=within(0, law.G)) for law in (near.up, near.down))
+        gearing = (within(0, each) for each in (near.angle, near.N, near.dN))
+        return near._replace(
+            **dict(zip(("angle", "N", "dN"), gearing, strict=True)),
+            places=one,
+            up=up,
+            down=down,
+            period=math.tau,
+        )
+    whole = _over(model, brief)
+    # What changes within a turn is too fine for tables of the whole move.
+    unseen = load - np.polynomial.Polynomial.fit(near.places, load, 2)(near.places)
+    return whole._replace(misfit=max(whole.misfit, float(unseen.std()) / scale))
+
+
+def _over(model: GearedModel, brief: Brief) -> Survey:
     span, middle = brief.high - brief.low, (brief.low + brief.high) / 2
     first = first_mass(model, middle, brief.peak_torque, brief.step)
     inwards = 1.0 if model.position <= middle + 0.01 * span else -1.0
@@ -129,10 +178,35 @@ def survey(model: GearedModel, brief: Brief) -> Survey:
     knots = np.pad(np.linspace(brief.low, brief.high, pieces + 1), 3, mode="edge")
     basis = BSpline(knots, np.eye(pieces + 3), 3)
     places = np.linspace(brief.low - _BEYOND * span, brief.high + _BEYOND * span, ROWS)
-    laws = [_law(records[side::2], basis, places, brief.step, 1 - 2 * side, masses) for side in (0, 1)]
-    scale = max(0.1 * brief.peak_torque, *(float(np.abs(law.G).max()) for law, _ in laws))
-    gearing = _gearing(np.concatenate(records[:2])[::4], basis, places)
-    return Survey(places, *gearing, laws[0][0], laws[1][0], masses, max(miss for _, miss in laws) / scale)
+    gearing = _gearing(np.concatenate(records[:2])[::4], basis, places, masses.loose)
+    if masses.loose:
+        # The first mass is known, and the rest moves as the load does.
+        at_load = [_behind_spring(record, places, gearing, masses.first, brief.step) for record in records]
+        twists = [(near - far)[:, 1:3] for near, far in zip(records, at_load, strict=True)]
+        records = at_load
+    laws, misses = zip(
+        *(_law(records[side::2], basis, places, brief.step, 1 - 2 * side) for side in (0, 1)), strict=True
+    )
+    known = masses.first * masses.loose
+    up, down = (law._replace(J=np.maximum(law.J + known, 0.02 * masses.first)) for law in laws)
+    total = float(np.median(up.J + down.J)) / 2
+    if masses.loose and not 1 / _AGREEING < masses.total / total < _AGREEING:
+        twist_rate, twist = np.concatenate([(each[1:] + each[:-1]) / 2 for each in twists]).T
+        masses = spring_of(
+            np.concatenate([each[1:, 0] for each in records]), twist, twist_rate, masses, total
+        )
+    scale = max(0.1 * brief.peak_torque, *(float(np.abs(law.G).max()) for law in laws))
+    return Survey(places, *gearing, up, down, masses, max(misses) / scale)
+
+
+def _behind_spring(
+    record: Array, places: Array, gearing: tuple[Array, Array, Array], first: float, step: float
+) -> Array:
+    """The record of a motor that is joined rigidly to the load, with the torque that the spring passed on."""
+    torque, speed, _, position = record.T
+    angle, ratio = (np.interp(position, places, each) for each in gearing[:2])
+    passed = torque - first * np.diff(speed, prepend=speed[0]) / step
+    return np.column_stack([passed, ratio * np.gradient(position, step), angle, position])
 
 
 def _steps(duration: float, step: float) -> int:
@@ -155,20 +229,20 @@ def _sweeps(brief: Brief, masses: Masses, pieces: int) -> tuple[Array, Array]:
     return span * slow / (slow.sum() * step), span * fast / (fast.sum() * step)
 
 
-def _gearing(record: Array, basis: BSpline, places: Array) -> tuple[Array, Array, Array]:
+def _gearing(record: Array, basis: BSpline, places: Array, loose: bool) -> tuple[Array, Array, Array]:
     angle, position = record[:, 2], record[:, 3]
     line = np.polynomial.Polynomial.fit(position, angle, 1)
-    if np.abs(line(position) - angle).max() < 1e-4 * np.ptp(angle):
-        return line(places), line.deriv()(places), np.zeros(ROWS)
     spline = BSpline(basis.t, np.linalg.lstsq(basis(position), angle, rcond=None)[0], 3)
+    # Rattling in a gap is no change of the ratio.
+    rattle = 2 * float(np.abs(spline(position) - angle).max()) * loose
+    if np.abs(line(position) - angle).max() < 1e-4 * np.ptp(angle) + rattle:
+        return line(places), line.deriv()(places), np.zeros(ROWS)
     if not (ratio := spline(places, 1)).min() > 0:
         raise ModelError("its load turns back while its shaft goes on. Keep the move clear of dead centres.")
     return spline(places), ratio, spline(places, 2)
 
 
-def _law(
-    records: list[Array], basis: BSpline, places: Array, step: float, sense: int, masses: Masses
-) -> tuple[Law, float]:
+def _law(records: list[Array], basis: BSpline, places: Array, step: float, sense: int) -> tuple[Law, float]:
     """And its RMS misfit."""
     usual_speed = float(np.median(np.abs(records[0][:, 1])))
     blocks = []
@@ -193,5 +267,5 @@ def _law(
     wanted = np.append(torque, np.zeros(len(smooth)))
     factors = np.linalg.lstsq(np.concatenate([terms, smooth]) / sizes, wanted, rcond=1e-9)[0] / sizes
     inertia, load = (basis(places) @ factors[part * count :][:count] for part in (0, 1))
-    law = Law(np.maximum(inertia, 0.02 * masses.total), load, *factors[2 * count :][:2].tolist())
+    law = Law(inertia, load, *factors[2 * count :][:2].tolist())
     return law, float(np.sqrt(np.mean((terms @ factors - torque) ** 2)))

@@ -14,7 +14,7 @@ from plant.adapters.geared import GearedModel
 from plant.adapters.survey import ROWS, Brief, Driver, Survey, survey
 from plant.chain import Chain
 from plant.friction import Loading, acceleration, needed_torque, sign
-from plant.interface import Demand, Plant, Reading, States
+from plant.interface import Array, Demand, Plant, Reading, States
 from plant.jit import inner, kernel, version
 from plant.links import Link, loss_of, steady_inertia
 from plant.machines import built_in
@@ -38,6 +38,7 @@ SURVEYED = layout(
         Field("b", "N·m·s", "Its friction in proportion to speed, likewise", shape=(2,)),
         Field("q", "N·m·s²", "And to the square of speed", shape=(2,)),
         Field("first_place", "rad or m", "Of the tables"),
+        Field("period", "rad", "After which they repeat; 0 if they do not"),
         Field("spacing", "rad or m", "Of their rows"),
         Field("J_R", "kg·m²", "The rotor, unless the model holds it"),
         Field("loss_G", "", "λ of the gearbox"),
@@ -56,9 +57,16 @@ _FIRST_MASS_SHARE = 0.9
 
 
 @inner
+def _folded(p: Record, theta_L: float) -> float:
+    """From the start of the tables."""
+    return (theta_L - p.first_place) % p.period if p.period else theta_L - p.first_place
+
+
+@inner
 def _row(p: Record, theta_L: float) -> tuple[int, float]:
     """The row below, and how far it is to the next. Beyond the tables, all but the angle stay level."""
-    place = min((theta_L - p.first_place) / p.spacing, ROWS - 1.0) if theta_L > p.first_place else 0.0
+    past = _folded(p, theta_L)
+    place = min(past / p.spacing, ROWS - 1.0) if past > 0 else 0.0
     row = min(int(place), ROWS - 2)
     return row, place - row
 
@@ -72,8 +80,13 @@ def _at(values: Any, row: int, share: float) -> float:
 def _gearing(p: Record, theta_L: float) -> Gearing:
     row, share = _row(p, theta_L)
     N = _at(p.N, row, share)
-    past = theta_L - p.first_place - row * p.spacing
-    return Gearing(p.angle[row] + past * (p.N[row] + N) / 2, N, _at(p.dN, row, share))
+    past = _folded(p, theta_L) - row * p.spacing
+    turns = (theta_L - p.first_place - _folded(p, theta_L)) / p.period if p.period else 0.0
+    return Gearing(
+        p.angle[row] + turns * (p.angle[-1] - p.angle[0]) + past * (p.N[row] + N) / 2,
+        N,
+        _at(p.dN, row, share),
+    )
 
 
 @inner
@@ -158,13 +171,35 @@ class SurveyedPlant(Plant):
             self.warnings += (
                 "The model's torque is not explained by its position, speed and acceleration: "
                 f"{found.misfit:.0%} is left over. Its analytical torque, and so `analyze` and `size`, are "
-                "that rough; a run is not.",
+                "that rough, and so are the derived gains.",
+            )
+        self._note_surprises()
+
+    def _note_surprises(self) -> None:
+        model, found, start = self._model, self._survey, self._brief.start
+        self.place(start)
+        if model.time > 10 * self._brief.step:
+            self.notes += (
+                f"It is driven to the move's start, which takes {model.time:.3g} s of its own time.",
+            )
+        if not (model.has_position or model.model.can_place):
+            self.notes += (
+                "It gives no position and cannot be placed, so wherever it begins counts as the move's "
+                "start.",
+            )
+        low, high = (float(pick(found.N)) / abs(model.ratio) for pick in (np.min, np.max))
+        if max(high, 1 / low) > 1.02:
+            span = f"{low:.4g}" if high < 1.02 * low else f"{low:.4g} to {high:.4g}"
+            self.notes += (f"Its driven shaft goes {span} times as far as its load, in SI.",)
+        if any(abs(factor * low - 1) < 0.01 and high < 1.02 * low for factor in (180 / math.pi, 1000)):
+            self.warnings += (
+                "The model's position seems to be in degrees or millimetres. It must be in SI.",
             )
 
     def place(self, position: float) -> None:
         p, model, found = self.record, self._model, self._survey
         there = self.needed(States(*np.array([[0.0], [position], [0.0], [0.0]])))
-        hold = float(np.interp(position, found.places, (found.up.G + found.down.G) / 2))
+        hold = self._read(position, (found.up.G + found.down.G) / 2)
         model.start(position)
         model.step(hold, self._brief.step)
         Driver(model, found.masses, float(there.ratio[0]), self._brief, hold).go_to(position)
@@ -190,8 +225,8 @@ class SurveyedPlant(Plant):
 
     def linearised(self, position: float) -> Chain:
         found, masses, rotor = self._survey, self._survey.masses, self._motor.rotor_inertia
-        ratio = float(np.interp(position, found.places, found.N))
-        total = float(np.interp(position, found.places, (found.up.J + found.down.J) / 2))
+        ratio = self._read(position, found.N)
+        total = self._read(position, (found.up.J + found.down.J) / 2)
         carried, viscous = self._carried / ratio**2, max((found.up.b - found.down.b) / 2, 0.0)
         if not masses.second:
             return Chain((rotor + total + carried,), (), (), (0.0,), (0.0,), (viscous,), ratio)
@@ -205,6 +240,16 @@ class SurveyedPlant(Plant):
         tables = (found.N, found.up.J + found.down.J)
         rows = dict.fromkeys(int(pick(table)) for table in tables for pick in (np.argmin, np.argmax))
         return tuple(self.linearised(float(found.places[row])) for row in rows)
+
+    def _read(self, position: float, table: Array) -> float:
+        first, period = self._survey.places[0], self._survey.period
+        return float(
+            np.interp(
+                first + (position - first) % period if math.isfinite(period) else position,
+                self._survey.places,
+                table,
+            )
+        )
 
     def close(self) -> None:
         self._model.model.close()
@@ -220,6 +265,7 @@ def _fields(found: Survey, motor: Motor) -> dict[str, Any]:
         "dN": found.dN,
         # Inertia that the sweeps felt, but the pulse did not, lies behind a spring or a gap.
         "J_first": _FIRST_MASS_SHARE * first * min(1.0, masses.first / first[ROWS // 2]),
+        "period": found.period if math.isfinite(found.period) else 0.0,
         "first_place": found.places[0],
         "spacing": found.places[1] - found.places[0],
         "J_R": motor.rotor_inertia,

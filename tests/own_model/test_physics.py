@@ -176,3 +176,66 @@ def test_the_four_bar_moves_as_mujocos_closed_loop():
         ours.append(plant.step(0.6, 1e-3).position)
         theirs.append(data.qpos[0])
     assert np.ptp(theirs) > math.tau and np.abs(np.subtract(ours, theirs)).max() < 0.01 * np.ptp(theirs)
+
+
+class Rattling:
+    """At the joint: 0.02 and 0.5 kg·m², with a gap to each side of a stiff spring."""
+
+    def __init__(self, gap):
+        self.gap = gap
+
+    def place(self, angle):
+        self.near, self.far, self.near_speed, self.far_speed = angle, angle, 0.0, 0.0
+
+    def step(self, torque, duration):
+        for _ in range(5):
+            twist, closing = self.near - self.far, self.near_speed - self.far_speed
+            spring = (
+                0 if abs(twist) < self.gap else 5000 * (twist - math.copysign(self.gap, twist)) + 5 * closing
+            )
+            self.near_speed += (torque - spring) / 0.02 * duration / 5
+            self.far_speed += (spring - 0.5 * self.far_speed) / 0.5 * duration / 5
+            self.near, self.far = (
+                self.near + self.near_speed * duration / 5,
+                self.far + self.far_speed * duration / 5,
+            )
+        return self.far, self.near_speed
+
+
+@pytest.mark.parametrize("gap", [5e-4, 5e-3])
+def test_a_model_with_backlash_is_measured_through_its_gap(gap):
+    own = {"gear_ratio": 50, "motor": {"rated_torque_nm": 1.3, "peak_torque_nm": 3.8, "inertia_kg_m2": 1e-4}}
+    move = {"from_deg": 0, "to_deg": 45, "duration_s": 2, "accel_s": 0.4, "decel_s": 0.4}
+    bench = load_bench({"plant": own, "move": move}, plant=Rattling(gap))
+    assert bench.new_plant().linearised(0.4).inertias == pytest.approx([1.08e-4, 2e-4], rel=0.02)
+    session = hilbench.run(bench)
+    assert session.verdict == "pass" and session.metrics["max_error_deg"] < 0.05 + 3 * math.degrees(gap)
+
+
+def test_a_crank_of_many_turns_keeps_its_weight(tmp_path):
+    (tmp_path / "crank.xml").write_text(
+        """<mujoco><worldbody><body><joint axis="0 -1 0"/>
+        <inertial pos="0.1 0 0" mass="3" diaginertia=".01 .01 .01"/></body></worldbody></mujoco>"""
+    )
+    move = {"from_deg": 0, "to_deg": 36_000, "duration_s": 100, "accel_s": 20, "decel_s": 20}
+    sized = hilbench.size(
+        {"plant": {"kind": "mujoco", "file": tmp_path / "crank.xml", "gear_ratio": 4}, "move": move}
+    )
+    assert sized.to_json()["holding_torque_nm"] == pytest.approx(3 * 9.81 * 0.1 / 4, rel=0.005)
+    assert sized.to_json()["rms_torque_nm"] == pytest.approx(3 * 9.81 * 0.1 / 4 / math.sqrt(2), rel=0.01)
+
+
+@pytest.mark.parametrize("machine", [FOUR_BAR, EXAMPLES / "arm.toml"], ids=["four-bar", "urdf"])
+def test_bode_finds_the_position_loop_where_its_gain_puts_it(machine):
+    measured = hilbench.bode(machine)
+    expected_hz = measured.session.info.gains["position_gain_per_s"] / math.tau
+    assert measured.to_json()["position_loop"]["crossover_hz"] == pytest.approx(expected_hz, rel=0.25)
+
+
+def test_a_urdf_loads_without_the_meshes_that_only_ros_finds(tmp_path):
+    mesh = '<collision><geometry><mesh filename="package://arm/link.stl"/></geometry></collision><inertial>'
+    (tmp_path / "arm.urdf").write_text((EXAMPLES / "arm.urdf").read_text().replace("<inertial>", mesh))
+    plain, meshed = (
+        hilbench.analyze(EXAMPLES / "arm.toml", keys) for keys in ({}, {"plant.file": tmp_path / "arm.urdf"})
+    )
+    assert meshed.figures == pytest.approx(plain.figures)

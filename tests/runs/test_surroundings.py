@@ -215,3 +215,26 @@ def test_each_starting_file_passes_as_it_is(cli, kind):
 def test_an_unknown_machine_lists_the_kinds(cli):
     refused = cli("init", "--machine", "axis")
     assert refused.status == 2 and "-axis" in refused.err
+
+
+def test_size_judges_the_brake_that_it_relies_on():
+    sound = {key: HOIST[key] for key in ("train", "move")} | {"sizing": {"brake": True}}
+    weak, strong = (hilbench.size(sound | {"brake": {"torque_nm": torque}}).to_json() for torque in (9, 25))
+    assert (weak["verdict"], weak["limited_by"], strong["verdict"]) == ("fail", "brake_torque", "pass")
+
+
+def test_a_brake_that_cannot_hold_is_said_beforehand_and_fails_its_test():
+    session = hilbench.run(HOIST | {"brake": {"torque_nm": 9}})
+    assert "may not hold" in session.info.warnings[0]
+    assert session.verdict == "fail" and "did not stop the load" in session.result.reason
+
+
+def test_a_short_pulse_of_load_is_seen_before_the_run():
+    pulse = {"kind": "time", "points": [[30, 0], [30.005, 500], [30.011, 0]]}
+    with pytest.raises(InputError, match="peak_torque_nm"):
+        hilbench.run(ARM | {"load": [pulse]}, {"move.duration_s": 60})
+
+
+def test_a_load_that_never_follows_trips():
+    keys = {"loop.feed_forward_percent": 0, "loop.position_gain_per_s": 0.01}
+    assert hilbench.run(ARM, keys).result.ending.cause == "following-error"

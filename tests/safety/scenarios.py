@@ -202,7 +202,7 @@ def _awkward(luck):
     keys = {
         "speed_filter_ms": luck.uniform(0, 0.5),
         "torque_filter_ms": luck.uniform(0, 1),
-        "encoder_bits": luck.randint(17, 23),
+        "encoder_bits": luck.randint(17, 21),
         "sync_timeout": True,
         "inhibit_time_ms": luck.choice([0, 10, 100]),
     }

@@ -14,6 +14,7 @@ _NAMES = {
     "rms_torque": "RMS torque",
     "running_torque": "Running torque",
     "holding_torque": "Holding torque",
+    "brake_torque": "Brake torque",
     "speed": "Speed",
     "inertia_ratio": "Inertia ratio",
 }

@@ -249,7 +249,8 @@ class Preparation:
             held = port.read_optional(entry)
             if held is not None and held & ~codec.PDO_OFF != value:
                 port.write(entry, value)
-        self._lend(objects.SYNC_PERIOD, round(self._setup.cycle_time / US), 0)
+        if self._profile.needs_sync_period:
+            self._lend(objects.SYNC_PERIOD, round(self._setup.cycle_time / US), 0)
         if port.read_optional(objects.HEARTBEAT_PERIOD) == 0:
             self._lend(objects.HEARTBEAT_PERIOD, timing.DRIVE_HEARTBEAT_MS, 0)
 

@@ -18,6 +18,8 @@ MODE_NAMES = {"csv": Mode.CYCLIC_SYNCHRONOUS_VELOCITY, "pv": Mode.PROFILE_VELOCI
 class Cia402Profile(DriveProfile):
     vendor_id: int | None = Field(None, ge=0, le=0xFFFFFFFF)
     """1018:1. A drive with another number draws a warning."""
+    needs_sync_period: bool = False
+    """Write the cycle time to 1006. Otherwise it stays 0, since some stacks fault when SYNC pauses."""
     master_node: int = Field(127, ge=1, le=127)
     """The node number of the bench's heartbeat. No other device on the bus may have it."""
     modes: list[Literal["csv", "pv"]] = Field(default=["csv", "pv"], min_length=1)

@@ -63,7 +63,7 @@ def decibels(response: Complex) -> Array:
 
 def measure(experiment: Experiment, session: Session) -> Measured:
     bench, rate_hz = experiment.job.bench, experiment.plan.rate_hz
-    per_speed = RPM * (1.0 if bench.train else bench.axis.motor.gear_ratio)
+    per_speed = RPM * bench.logged_gear_ratio
     time = session.column(Column.TIME)
     # In shadow the plant only follows; the drive's own speed and torque tell of its real shaft.
     shadow = session.info.coupling == "shadow"

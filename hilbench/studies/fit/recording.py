@@ -75,7 +75,7 @@ def from_session(session: Session, own_bench: Bench) -> Recording:
     return Recording(
         str(session.path or "the session"),
         column(Column.TIME)[kept],
-        speed[kept] * RPM * (1.0 if own_bench.train else own_bench.axis.motor.gear_ratio),
+        speed[kept] * RPM * own_bench.logged_gear_ratio,
         torque[kept],
         float(column(Column.POSITION)[kept][0]) * own_bench.coordinate.si if kept.any() else None,
         stepped=not shadow,
