@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from hilbench.files.schema import Table
 from hilbench.judging.metrics import Rows, has_rotor
 from hilbench.judging.oscillation import OscillationWatch
+from hilbench.judging.straying import Straying
 from hilbench.sessions.channels import Column, Phase
 from hilbench.sessions.record import CheckResult, RunInfo
 from hilbench.units import MS
@@ -23,7 +24,6 @@ _SPEED_OVERSHOOT = 1.02
 _BEHIND_SHARE_OF_COMMAND, _BEHIND_SHARE_OF_TOP = 0.1, 0.02
 _OSCILLATION_OF_PEAK, _OSCILLATION_OF_RATED = 0.1, 0.25
 _STRAY_SHARE = 0.03
-_STRAY_BLOCK_S = 0.02
 
 Finding = tuple[bool | None, str]
 """Whether it passed, or None where it does not apply; and why."""
@@ -73,8 +73,7 @@ class BuiltInChecks:
         self._peak_rpm = self._peak_command = self._heat = self._last_heat = 0.0
         self._warm_start = 1.0
         """The most heat that the move could begin with."""
-        self._stray_squares = self._stray_blocks = self.lowest_offset = self.highest_offset = 0.0
-        self._unblocked = np.zeros((0, 2))
+        self.straying = Straying(info.rate_hz, self._motor.get("lag_s", 0.0))
         self._watches = {}
         if self._motor and not (info.steered and info.move_s):
             limits = (
@@ -169,17 +168,7 @@ class BuiltInChecks:
         allowed = np.maximum(_BEHIND_SHARE_OF_COMMAND * np.abs(command), _BEHIND_SHARE_OF_TOP * top)
         self._behind.add((command - drive) * np.sign(command) > allowed + self._motor["lag_rpm"], steps)
         self._peak_command = max(self._peak_command, float(np.abs(command).max()))
-        # Means over a block, so that noise on the drive's report does not count as straying.
-        series = np.concatenate(
-            [self._unblocked, np.column_stack([drive - speed * gear, rows[:, Column.TORQUE_OFFSET]])]
-        )
-        size = max(round(_STRAY_BLOCK_S * self._info.rate_hz), 1)
-        whole = len(series) // size * size
-        gaps, offsets = series[:whole].reshape(-1, size, 2).mean(axis=1).T
-        self._unblocked, self._stray_blocks = series[whole:], self._stray_blocks + len(gaps)
-        self._stray_squares += float(gaps @ gaps)
-        self.lowest_offset = float(offsets.min(initial=self.lowest_offset))
-        self.highest_offset = float(offsets.max(initial=self.highest_offset))
+        self.straying.add(drive - speed * gear, command, rows[:, Column.TORQUE_OFFSET])
 
     def _add_heat(self, time: Rows, heat: Rows) -> None:
         self._heat, self._last_heat = max(self._heat, float(heat.max())), float(heat[-1])
@@ -229,10 +218,10 @@ class BuiltInChecks:
         return True, "no sustained oscillation"
 
     def _emulation(self, measured: Mapping[str, float]) -> Finding:
-        if not (has_rotor(self._info) and self._stray_blocks):
+        if not (has_rotor(self._info) and self.straying.blocks):
             return None, "no real shaft follows the plant"
-        stray = math.sqrt(self._stray_squares / self._stray_blocks)
-        allowed = _STRAY_SHARE * max(self._peak_command, 0.1 * self._motor["top_rpm"])
+        stray = self.straying.rms_gap
+        allowed = _STRAY_SHARE * max(self._peak_command, 0.1 * self._motor["top_rpm"]) + self.straying.rms_lag
         found = f"the real and the modelled speed differ by {stray:.3g} rpm RMS, and may by {allowed:.3g}"
         gain = f"; the offset's gain is {measured['offset_gain']:.2f}" if "offset_gain" in measured else ""
         return stray <= allowed, found + gain

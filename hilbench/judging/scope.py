@@ -74,7 +74,8 @@ def _doubts(
     if measured:
         slack = _NEGLIGIBLE_OF_RATED * motor["rated_torque_nm"]
         low, high = (_BEYOND_REACH * measured[f"offset_{end}_nm"] for end in ("low", "high"))
-        untried = gathered.lowest_offset < low - slack or gathered.highest_offset > high + slack
+        sent = gathered.straying
+        untried = sent.lowest_offset < low - slack or sent.highest_offset > high + slack
         if untried or measured["offset_gain_spread"] > _VAGUE_OFFSET_GAIN:
             doubted.add("tuning")
     return doubted

@@ -54,6 +54,7 @@ def _motor(plan: Plan, delay: Delay) -> dict[str, float]:
     )
     # A step is crossed at the limit: from rest to the top speed, and back.
     crossing = 2 * plan.max_speed / plan.usable_acceleration if plan.move.largest_step or plan.manual else 0.0
+    lag = (delay.cycles + 1) * plan.cycle_time
     return {
         "rated_torque_nm": motor.rated_torque_nm,
         "peak_torque_nm": motor.peak_torque_nm,
@@ -61,7 +62,8 @@ def _motor(plan: Plan, delay: Delay) -> dict[str, float]:
         "top_rpm": plan.envelope.top_speed / RPM,
         "needed_rpm": float(np.abs(plan.profile.motor_speed).max()) / RPM,
         # What the link's delay alone puts between a command and the report of it.
-        "lag_rpm": acceleration * (delay.cycles + 1) * plan.cycle_time / RPM,
+        "lag_rpm": acceleration * lag / RPM,
+        "lag_s": lag,
         "gear_ratio": plan.bench.logged_gear_ratio,
         "crossing_s": crossing,
     }

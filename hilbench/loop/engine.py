@@ -28,8 +28,6 @@ from hilbench.rig.start_up import StartUp
 from hilbench.sessions.record import Ending, Event
 from plant.adapters.model import ModelError
 
-TRY_COMMISSION = "`hilbench commission` chooses scales that suit the drive."
-
 _WAITS_FOR_ROOM = 20
 
 
@@ -230,7 +228,7 @@ class _Engine:
                 check_stability(plan, delay, gains)
             except InputError as error:
                 if checked:
-                    raise Halt("not-valid", f"the drive has {measured}. {error} {TRY_COMMISSION}") from None
+                    raise Halt("not-valid", f"the drive has {measured}. {error}") from None
             state.set_up(plan, delay, gains)
             if rig.tuned_by_bench:
                 rig.tune_emulator(gains)

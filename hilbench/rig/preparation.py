@@ -14,7 +14,7 @@ from hilbench.rig.connecting import Attached
 from hilbench.units import MS, RPM
 
 _HIGHEST_BUS_LOAD = 0.8
-_RESCALE = "Raise that limit; or, if this motor only stands in for the machine's, run `hilbench commission`."
+_RESCALE = "Raise that limit; or, if this motor only stands in for the machine's, lower that scale."
 
 
 @dataclass(frozen=True)

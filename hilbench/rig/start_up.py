@@ -20,7 +20,8 @@ _GAIN_TOLERANCE = 0.15
 _SURE = 2.0
 """Standard deviations."""
 _VAGUE = 0.2
-_ROTOR_TOLERANCE = 0.15
+_ROTOR_TOLERANCE = np.log(1.6)
+"""The offset's tracker makes up for a rotor that is misjudged by less."""
 _HEADROOM = 1.3
 
 
@@ -101,7 +102,10 @@ def check_offset(
 def _reach(check: OffsetCheck, plan: Plan, sense: int, most: float) -> Reach:
     """A positive torque on the machine takes a negative offset."""
     bench, scale = plan.bench, plan.bench.drive.torque_scale
-    needed = max(float((-sense * plan.profile.motor_torque).max()), 0.0)
+    profile = plan.profile
+    # The real rotor takes its own share of the torque.
+    load = profile.motor_torque - plan.rotor_inertia * profile.ratio * profile.acceleration
+    needed = max(float((-sense * load).max()), 0.0)
     wanted = most / scale if plan.manual or plan.move.largest_step or bench.fault else _HEADROOM * needed
     if not wanted:
         return Reach(0.0, False)

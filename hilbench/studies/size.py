@@ -133,7 +133,7 @@ def size(
             settings.safety_factor,
             settings.max_inertia_ratio,
             not settings.brake,
-            bench.brake and bench.brake.torque_nm,
+            bench.brake.torque_nm if bench.brake else None,
         )
         if factor := sizing.best_gearing(duty, envelope, rules):
             best = float(f"{factor * mechanism.gear_ratio:.3g}")

@@ -205,7 +205,7 @@ def _loaded(path: Path, contacts: bool) -> mujoco.MjModel:
         return mujoco.MjModel.from_xml_path(str(path))
     except ValueError as error:
         problem = " ".join(str(error).split())[:300]
-    # A URDF file often names meshes that only ROS can find. With its inertias stated, they serve only contacts.
+    # A URDF file often names meshes that only ROS can find. With inertias stated, only contacts need them.
     with suppress(ValueError, ElementTree.ParseError):
         robot = ElementTree.parse(path).getroot()
         links = [link for link in robot.findall("link") if link.find("collision") is not None]

@@ -143,9 +143,10 @@ def survey(model: GearedModel, brief: Brief) -> Survey:
     )
     if drift * turns < _MOST_DRIFT and np.abs(within(1, load) - within(0, load)).max() < _MOST_DRIFT * scale:
         up, down = (law._replace(J=within(0, law.J), G=within(0, law.G)) for law in (near.up, near.down))
-        gearing = (within(0, each) for each in (near.angle, near.N, near.dN))
         return near._replace(
-            **dict(zip(("angle", "N", "dN"), gearing, strict=True)),
+            angle=within(0, near.angle),
+            N=within(0, near.N),
+            dN=within(0, near.dN),
             places=one,
             up=up,
             down=down,

@@ -8,6 +8,7 @@ import pytest
 
 import hilbench
 from hilbench import InputError
+from hilbench.couplings.offset_check import OffsetCheck
 from tests.plant.axes import SMALL_AXIS
 from tests.runs.helpers import DOWN, SHORT_MOVE, emulated
 
@@ -99,21 +100,26 @@ def test_with_the_coupling_switched_off_the_run_trips(coupling):
 
 
 @pytest.mark.parametrize("coupling", ["offset", "dyno", "shadow"])
-def test_scales_map_the_machine_onto_a_small_motor(coupling):
+def test_scales_map_the_machine_onto_a_small_motor(coupling, monkeypatch):
     from hilbench.drives.cia402 import PROTOCOL
 
-    servos = []
+    # Offset turns the shaft before the move too.
+    servos, before, rest = [], [0.0], OffsetCheck.come_to_rest
+    monkeypatch.setattr(
+        OffsetCheck, "come_to_rest", lambda check: (rest(check), before.append(servos[0].shaft.angle))
+    )
     keys = SHORT_MOVE | {"drive.coupling": coupling}
     small = emulated(
         "cia402",
         keys | {"drive.torque_scale": 0.02, "drive.speed_scale": 0.5},
         emulator=lambda profile, servo: servos.append(servo) or PROTOCOL.emulator(profile, servo),
     )
+    angle = servos[0].shaft.angle - before[-1]
     full = emulated("cia402", keys)
     assert small.verdict == "pass" and small.metrics["max_error_deg"] < 0.05
     assert servos[0].settings.peak_torque == pytest.approx(0.6)
     turned = small["screw_rpm"].sum() * 1e-3 * 10 * np.pi / 30
-    assert servos[0].shaft.angle == pytest.approx(turned * 0.5, rel=0.02)
+    assert angle == pytest.approx(turned * 0.5, rel=0.02)
     assert small["model_torque_nm"].mean() == pytest.approx(full["model_torque_nm"].mean(), rel=0.02)
 
 
@@ -146,7 +152,7 @@ def test_a_very_different_axis_needs_no_tuning(model, drive):
     [
         {"axis.equilibrator.law": "spring"},
         {"axis.equilibrator.law": "gas"},
-        {"axis.equilibrator.law": "none", "axis.motor.peak_torque_nm": 90},
+        {"axis.equilibrator.law": "none", "axis.motor.peak_torque_nm": 90, "axis.motor.rated_torque_nm": 60},
         {"axis.screw.backlash_mm": 0.2},
         {"axis.screw.damping_n_s_m": 0},
         {"axis.friction.coulomb_nm": 3000, "axis.friction.viscous_nm_s": 2e4},

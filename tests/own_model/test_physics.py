@@ -222,14 +222,17 @@ def test_a_crank_of_many_turns_keeps_its_weight(tmp_path):
         {"plant": {"kind": "mujoco", "file": tmp_path / "crank.xml", "gear_ratio": 4}, "move": move}
     )
     assert sized.to_json()["holding_torque_nm"] == pytest.approx(3 * 9.81 * 0.1 / 4, rel=0.005)
-    assert sized.to_json()["rms_torque_nm"] == pytest.approx(3 * 9.81 * 0.1 / 4 / math.sqrt(2), rel=0.01)
+    time = np.linspace(0, 100, 200_001)
+    angle = np.cumsum(np.interp(time, [0, 20, 80, 100], [0, 1, 1, 0])) * time[1] * math.radians(36_000) / 80
+    rms = 3 * 9.81 * 0.1 / 4 * math.sqrt(np.mean(np.cos(angle) ** 2))
+    assert sized.to_json()["rms_torque_nm"] == pytest.approx(rms, rel=0.01)
 
 
 @pytest.mark.parametrize("machine", [FOUR_BAR, EXAMPLES / "arm.toml"], ids=["four-bar", "urdf"])
 def test_bode_finds_the_position_loop_where_its_gain_puts_it(machine):
     measured = hilbench.bode(machine)
     expected_hz = measured.session.info.gains["position_gain_per_s"] / math.tau
-    assert measured.to_json()["position_loop"]["crossover_hz"] == pytest.approx(expected_hz, rel=0.25)
+    assert measured.to_json()["position_loop"]["bandwidth_hz"] == pytest.approx(expected_hz, rel=0.25)
 
 
 def test_a_urdf_loads_without_the_meshes_that_only_ros_finds(tmp_path):

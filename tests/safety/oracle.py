@@ -111,12 +111,12 @@ def _of_reason(played):
 def _beyond_limits(scenario, session):
     """For each trip, how far each row is past its limit."""
     speed = np.maximum(np.abs(session["screw_rpm"]), np.abs(session["screw_rpm_drive"])) * _GEAR_RATIO
+    low, high = scenarios.TRAVEL_DEG
+    margin = scenario.keys.get("axis.overtravel_deg", scenarios.OVERTRAVEL_DEG) / 2
     beyond = {
         "stale-feedback": session["feedback_age_ms"] - 1000 * scenarios.stale_s(scenario.setting),
         "overspeed": speed - scenarios.OVERSPEED_RPM,
-        "travel": np.maximum(
-            scenarios.TRAVEL_DEG[0] - session["angle_deg"], session["angle_deg"] - scenarios.TRAVEL_DEG[1]
-        ),
+        "travel": np.maximum(low - session["angle_deg"], session["angle_deg"] - high) - margin,
         "over-torque": np.abs(session["motor_torque_nm"]) - scenarios.OVER_TORQUE_NM,
     }
     # The log has the true error, and the trip sees the sensor's.

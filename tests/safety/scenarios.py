@@ -111,9 +111,9 @@ def _trip_behind_a_cut(setting, luck):
 
 
 def _past_the_end(setting, luck):
-    """The sensor reads short, by less than the following error allows."""
+    """The sensor reads short, by too little to saturate the motor as the loop makes it up."""
     way = luck.choice([-1, 1])
-    fault = {"kind": "offset", "sensor": "position", "value_deg": -way * luck.uniform(0.3, 0.4)}
+    fault = {"kind": "offset", "sensor": "position", "value_deg": -way * luck.uniform(0.13, 0.16)}
     return Mishap(frozenset({"travel"}), [fault], towards_end=way)
 
 
@@ -179,7 +179,8 @@ MISHAPS: dict[str, Callable[[Setting, random.Random], Mishap]] = {
 SIZE = 10_000
 FOLLOWING_ERROR_DEG = 0.5
 # The other trips are as shipped.
-OVERSPEED_RPM, OVER_TORQUE_NM, DIVERGENCE_RPM, TRAVEL_DEG = 4400, 33, 400, (-5.25, 75.25)
+OVERSPEED_RPM, OVER_TORQUE_NM, DIVERGENCE_RPM = 4400, 33, 400
+TRAVEL_DEG, OVERTRAVEL_DEG = (-5, 75), 0.5
 
 
 def stale_s(setting):
@@ -228,7 +229,7 @@ def scenario(number):
         "loop.seed": number,
         "safety.following_error_deg": FOLLOWING_ERROR_DEG,
         "fault": [fault | trigger for fault in mishap.faults],
-        **({"loop.hold_s": 3} if mishap.towards_end else {}),
+        **({"loop.hold_s": 3, "axis.overtravel_deg": 0.2} if mishap.towards_end else {}),
         **(_awkward(luck) if luck.random() < 1 / 3 else {}),
     }
     without_watchdog = setting.protocol == "odrive-can" and luck.random() < 0.3

@@ -133,7 +133,9 @@ def test_a_drive_is_read_to_have_stopped_by_itself(target):
         job(target, STOPS_ITSELF | {"safety.divergence_rpm": 4000}, drives=(drives := Drives()))
     )
     assert session.verdict == "pass" and "stopped by itself" in session.result.reason
-    assert not any(drive.servo.enabled for drive in drives) and abs(drives[0].switches[-1].shaft_speed) > 0
+    assert not any(drive.servo.enabled for drive in drives)
+    # In feedback no shaft turns. Elsewhere it was turning, so the bench had not braked it.
+    assert (drives[0].switches[-1].shaft_speed != 0) == (session.info.coupling != "feedback")
 
 
 def test_a_watchdog_that_does_not_bite_fails(monkeypatch):

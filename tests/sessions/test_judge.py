@@ -63,7 +63,7 @@ def test_timing_limits_wait_for_real_time_and_blame_the_bench():
     rows, limit = make_rows(), {"metric": "lateness_p99_us", "max": 50}
     rows[:, Column.LATENESS] = 80
     simulated, real = with_limit(limit, rows), with_limit(limit, rows, realtime=True)
-    assert (simulated.verdict, simulated.limits[0].outcome) == ("pass", "not-run")
+    assert (simulated.verdict, simulated.limits[0].outcome) == ("incomplete", "not-run")
     assert "Not judged" in simulated.reason
     assert real.verdict == "fail"
     assert "not the drive" in real.reason
@@ -89,7 +89,7 @@ def test_dropped_samples_spoil_a_pass_but_not_a_failure():
         ("link-lost", "link-lost", 1.05, True, "pass"),
         ("link-lost", "link-lost", 1.051, True, "fail"),
         ("link-lost", "link-lost", 0.9, True, "aborted"),
-        ("link-lost", "link-lost", 1.01, False, "pass"),
+        ("link-lost", "link-lost", 1.01, False, "aborted"),
         ("link-lost", "completed", 3.5, True, "fail"),
         ("link-lost", "completed", 3.5, False, "aborted"),
         ("link-lost", "overspeed", 1.01, True, "aborted"),

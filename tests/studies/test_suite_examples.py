@@ -19,10 +19,11 @@ def test_acceptance_passes_on_every_drive(profile):
     # The long move costs the most, and the vendors' variants run it as plain cia402 does.
     like_cia402 = str(profile).startswith("cia402-") and profile != "cia402-trinamic"
     result = accept(profile, cases=["Rotor", "Stops"] if like_cia402 else [])
-    assert result.verdict == "pass", result.reason
-    ran = [case.name for case in result.cases if case.verdict == "pass"]
-    assert len(ran) >= 2
-    assert ran[-1].startswith("Stops within 1 s" if profile == "asda-b2" else "Stops within 50 ms")
+    *moves, cut = [case for case in result.cases if case.verdict != "skipped"]
+    assert moves and all(case.verdict == "pass" for case in moves), result.reason
+    # The A6-RS has no watchdog.
+    assert cut.verdict == result.verdict == ("fail" if profile == "a6-rs" else "pass"), cut.reason
+    assert cut.name.startswith("Stops within 1 s" if profile == "asda-b2" else "Stops within 50 ms")
 
 
 @pytest.mark.parametrize(

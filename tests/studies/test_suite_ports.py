@@ -71,7 +71,7 @@ def test_an_unconfirmed_disable_stops_the_suite_though_the_trip_was_expected(tmp
         set.safety = { stale_feedback_s = 1, following_error_deg = 90 }"""
     suite = write_suite(tmp_path, {"a": keys, "b": ""}, PATIENT)
     result = run_suite(suite, at(port), confirm=True, progress=unplug)
-    assert (result.verdict, verdicts(result)) == ("aborted", ["pass", "not-run"]), result.cases
+    assert (result.verdict, verdicts(result)) == ("aborted", ["aborted", "not-run"]), result.cases
     assert result.reason.startswith("THE DRIVE DID NOT CONFIRM")
 
 

@@ -78,9 +78,10 @@ def test_a_live_drive_is_guarded_against_gains_faults_and_edits(user, drive):
 def test_a_suite_keeps_the_limits_of_the_bench_whose_drive_it_takes(user):
     (user.folder / "suite.toml").write_text('[[case]]\nname = "fast"\nset.safety.overspeed_rpm = 4000\n')
     user.window.workspace.edit(EMULATED | {"safety.overspeed_rpm": 500})
-    user.window.go_to("Suite")
+    user.window.go_to("Studies")
+    user.window.studies.setCurrentWidget(user.window.suite)
     user.window.suite.file.setText(str(user.folder / "suite.toml"))
-    user.click(user.window.suite.go)
+    user.click(user.window.suite.run)
     assert "overspeed_rpm = 500" in user.logged().result.reason
 
 

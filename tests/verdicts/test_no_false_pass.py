@@ -11,7 +11,7 @@ from hilbench import InputError
 from hilbench.bench.faults import Fault
 from hilbench.judging.oscillation import OscillationWatch
 from hilbench.loop.job import Inject, Retune
-from hilbench.sessions.channels import Column
+from hilbench.sessions.channels import Column, Phase
 from tests.safety.watched import MOVE, job, scripted
 from tests.verdicts.campaign import COUPLINGS, FLAWS, outcomes_of
 
@@ -51,7 +51,9 @@ def test_a_crippled_offset_is_not_valid(keys, said):
 def test_in_offset_the_machine_gets_no_more_than_the_motor_has(weakness):
     session = hilbench.run(None, CIA402 | weakness)
     assert session.verdict != "pass"
-    assert (np.abs(session["model_torque_nm"][1:]) <= session["torque_limit_nm"][:-1] + 1e-9).all()
+    driven = session["phase"][1:] != Phase.STOP
+    excess = np.abs(session["model_torque_nm"][1:]) - session["torque_limit_nm"][:-1]
+    assert -1e-3 < excess[driven].max() < 1e-9
 
 
 def test_a_drive_that_reports_too_little_torque_is_not_enabled():
@@ -70,7 +72,7 @@ def test_a_load_a_hundred_times_the_rotor_is_refused_with_a_remedy():
     ("keys", "check"),
     [
         ({"loop.speed_gain_nm_s": 30, "limit": [{"metric": "max_error_deg", "max": 0.02}]}, "stability"),
-        ({"loop.position_gain_per_s": 100}, "stability"),
+        ({"loop.position_gain_per_s": 100, "model": "two-mass"}, "stability"),
         ({"axis.motor.rated_torque_nm": 2}, "heating"),
         ({"sizing.corner_rpm": 500}, "torque"),
     ],

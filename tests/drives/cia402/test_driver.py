@@ -61,7 +61,7 @@ def test_the_frames_of_one_cycle():
     assert CanFrame(0x77F, b"\x05") in rig.link.sent
     assert rig.value(objects.WATCH) == 0x007F0064
     assert [rig.value(entry) for entry in (objects.CYCLE_VALUE, objects.CYCLE_EXPONENT)] == [1, -3]
-    assert rig.value(objects.SYNC_PERIOD) == 1000
+    assert rig.value(objects.SYNC_PERIOD) == 0
     assert {frame.data[1] for frame in rig.link.sent if frame.id == 0} == {1}
 
 
