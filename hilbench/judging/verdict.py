@@ -11,6 +11,11 @@ NOT_DISABLED = "THE DRIVE DID NOT CONFIRM THAT IT IS DISABLED. Make sure that th
 _NAMED_LIMITS = 5
 _NOT_VALID = "The run is not valid, and says nothing for or against the drive."
 
+_PARTED = (
+    "Unless the drive faulted or the shaft was held, the link is too slow for this drive's gain on this "
+    "machine: raise --rate, or use --coupling shadow."
+)
+
 
 class Judged(NamedTuple):
     """A limit's result, and what the reason must say about it."""
@@ -67,6 +72,8 @@ def decide(
             sentences.append(f"The test expected a trip by {expect.label}.")
         if ending.cause == "not-valid":
             sentences.append(_NOT_VALID)
+        elif ending.cause == "divergence":
+            sentences.append(_PARTED)
         elif failures and not untrue:
             sentences.append(f"Up to then, not met: {_listed(failures)}.")
         return "aborted", " ".join(sentences), unjudged

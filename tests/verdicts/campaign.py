@@ -158,7 +158,12 @@ class Outcome(NamedTuple):
 
     @property
     def wrong_failure(self):
-        return self.standing == "fit" and self.verdict != "pass"
+        return self.standing == "fit" and self.verdict == "fail"
+
+    @property
+    def left_open(self):
+        """A fit drive got no verdict, since the coupling could not be true."""
+        return self.standing == "fit" and self.verdict not in ("pass", "fail")
 
 
 def outcomes_of(number):
@@ -193,7 +198,7 @@ def main():
     with multiprocessing.get_context("spawn").Pool(options.jobs) as pool:
         for found in pool.imap(outcomes_of, range(options.size)):
             outcomes += found
-            for each in filter(lambda each: each.wrong_pass or each.wrong_failure, found):
+            for each in filter(lambda each: each.wrong_pass or each.wrong_failure or each.left_open, found):
                 print(each.number, each.coupling, each.flaw, each.verdict, each.reason, flush=True)
     print(dict(Counter(each.standing for each in outcomes[:: len(COUPLINGS)])))
     wrong = False
@@ -204,7 +209,8 @@ def main():
             [each for each in own if each.verdict == "pass"],
         )
         failures, false = sum(each.wrong_failure for each in own), sum(each.wrong_pass for each in own)
-        print(f"\n{coupling}: {false} wrong passes; {failures} of {len(fit)} fit drives did not pass")
+        print(f"\n{coupling}: {false} wrong passes; {failures} of {len(fit)} fit drives failed")
+        print(f"  fit, and no verdict: {sum(each.left_open for each in own)}")
         print("  unfit:", dict(Counter(each.verdict for each in own if each.standing == "unfit")))
         print("  unfit, and passed:", dict(Counter(each.flaw for each in passes if each.standing == "unfit")))
         print(

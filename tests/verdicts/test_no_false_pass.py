@@ -215,7 +215,7 @@ def test_an_oscillation_is_one_that_is_large_lasts_and_is_not_asked_for(hertz):
 def test_a_slice_of_the_campaign(number):
     found = outcomes_of(number)
     assert len(found) == len(COUPLINGS) and not [
-        each for each in found if each.wrong_pass or each.wrong_failure
+        each for each in found if each.wrong_pass or each.wrong_failure or each.left_open
     ]
 
 

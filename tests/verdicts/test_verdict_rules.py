@@ -131,6 +131,11 @@ def test_an_abort(given, reason):
     assert said(**given) == ("aborted", reason)
 
 
+def test_a_divergence_is_not_held_against_the_drive():
+    verdict, reason = said("divergence", checks=[HOT])
+    assert verdict == "aborted" and "raise --rate" in reason and "hot" not in reason
+
+
 def test_nothing_judged_and_samples_dropped_are_incomplete():
     exempt, dropped = [limit("not-run", exemption="why")], {"dropped_samples": 3}
     assert said(limits=exempt) == ("incomplete", "Nothing was judged. Not judged: L (why).")
