@@ -50,7 +50,9 @@ PARTS = {
         "_listed",
     ),
     "trips": Part(
-        "hilbench/control/trips.py", "tests/safety/test_trips.py tests/safety/test_defaults.py", "explain"
+        "hilbench/control/trips.py",
+        "tests/safety/test_trips.py tests/safety/test_defaults.py tests/verdicts/test_no_false_pass.py",
+        "explain",
     ),
     "kernels": Part(
         "plant/friction.py plant/outside.py plant/machines/elevation_model.py "

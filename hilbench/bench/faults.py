@@ -12,6 +12,7 @@ from hilbench.sessions.channels import Channel, LoadKind
 LINK_FAULTS = ("drop", "delay", "duplicate", "corrupt", "cut")
 SENSOR_FAULTS = ("offset", "noise", "stuck")
 PLANT_FAULTS = ("pressure-loss", "jam", "disturbance", "friction")
+NEED_A_LINK = ("delay", "duplicate")
 ONE_OFF_FAULTS = ("trip", "restart")
 DRIVE_FAULTS = (*ONE_OFF_FAULTS, "derate")
 

@@ -119,7 +119,9 @@ class BuiltInChecks:
                 results.append(CheckResult(name, "off", f"checks.{name} = false"))
                 continue
             passed, detail = (
-                find() if self.duration or name == "stability" else (None, "no part of the move was judged")
+                find()
+                if self.duration or name in ("torque", "stability")
+                else (None, "no part of the move was judged")
             )
             results.append(
                 CheckResult(name, "not-run" if passed is None else "pass" if passed else "fail", detail)
@@ -145,7 +147,7 @@ class BuiltInChecks:
         if self._switches.heating and self.duration and self.rest_s:
             remarks.append(
                 f"If repeated, the move overheats the motor unless it rests for {self.rest_s:.3g} s each "
-                "time."
+                "time, switched off."
             )
         factor = (self._info.bench.get("sizing") or {}).get("safety_factor", 1)
         if self._switches.torque and factor * self._tightest[0] > 1:
@@ -162,9 +164,10 @@ class BuiltInChecks:
         gear, top = self._motor["gear_ratio"], self._motor["top_rpm"]
         speed = rows[:, Column.SPEED].copy()
         self._peak_rpm = max(self._peak_rpm, float(np.abs(speed).max()) * gear)
-        if not has_rotor(self._info):
+        if self._info.mode == "simulation":
             return
-        command, drive = rows[:, Column.SPEED_CMD] * gear, rows[:, Column.SPEED_DRIVE] * gear
+        command = rows[:, Column.SPEED_CMD] * gear
+        drive = (rows[:, Column.SPEED_DRIVE] if has_rotor(self._info) else speed) * gear
         allowed = np.maximum(_BEHIND_SHARE_OF_COMMAND * np.abs(command), _BEHIND_SHARE_OF_TOP * top)
         self._behind.add((command - drive) * np.sign(command) > allowed + self._motor["lag_rpm"], steps)
         self._peak_command = max(self._peak_command, float(np.abs(command).max()))
@@ -176,11 +179,15 @@ class BuiltInChecks:
         growth = np.exp(np.minimum(time[some] / self._motor["thermal_time_s"], 50.0))
         self._warm_start = min(self._warm_start, float(((1 - heat[some]) * growth).min()))
 
+    @property
+    def _planned(self) -> tuple[float, float, float, float]:
+        """Like `_tightest`, for the whole move: a trip may have ended the run before it got there."""
+        needed, limit, time = (self._motor[f"tightest_{key}"] for key in ("needed_nm", "available_nm", "s"))
+        return needed / limit, needed, limit, time
+
     def _torque(self) -> Finding:
-        share, needed, limit, time = self._tightest
-        found = (
-            f"the move needs {needed:.3g} N·m at {time:.3g} s, and the motor and drive have {limit:.3g} there"
-        )
+        share, needed, limit, time = max(self._tightest, self._planned)
+        found = f"the move needs {needed:.3g} N·m at {time:.3g} s, and the ratings give {limit:.3g} there"
         if not share <= 1:
             return False, found
         spells, brief = self._at_limit, BRIEF_S + self._motor["crossing_s"]

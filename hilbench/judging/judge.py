@@ -29,7 +29,7 @@ from hilbench.sessions.channels import Column, Phase, channels_for
 from hilbench.sessions.record import CheckResult, Ending, Event, LimitResult, Result, RunInfo
 
 _SAME_TIME_S = 1e-9
-_MANY_MISSED_PERCENT = 1.0
+MANY_MISSED_PERCENT = 1.0
 _TIMING_COLUMNS = (Column.LATENESS, Column.TICK_COST, Column.OVERRUNS)
 _BENCH_METRICS = ("ticks", "loop_s", *(name for name in REAL_TIME_UNITS if "round_trip" not in name))
 
@@ -219,7 +219,7 @@ def _caveats(checks: list[CheckResult], timing: dict[str, float]) -> list[str]:
     )
     return [
         *([f"Checks switched off: {', '.join(off)}."] if off else []),
-        *([f"{missed:.2g} % of the deadlines were missed."] if missed > _MANY_MISSED_PERCENT else []),
+        *([f"{missed:.2g} % of the deadlines were missed."] if missed > MANY_MISSED_PERCENT else []),
     ]
 
 

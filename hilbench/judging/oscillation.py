@@ -1,4 +1,4 @@
-"""Finding an oscillation that goes on by itself: one line that neither dies away nor is asked for."""
+"""Finding an oscillation that goes on by itself: one that neither dies away nor is asked for."""
 
 from typing import NamedTuple
 
@@ -19,6 +19,8 @@ _LEAST_WINDOWS = 4
 _LEAST_S = 0.3
 _STEADY = 0.9
 _TONAL_SHARE = 0.4
+_WILD = 2.5
+"""Against a limit, an oscillation has no steady line. It then counts from this many thresholds up."""
 
 
 class Oscillation(NamedTuple):
@@ -74,15 +76,21 @@ class OscillationWatch:
         power, asked = (np.abs(np.fft.rfft((each - each.mean()) * _TAPER)) ** 2 for each in (residue, needed))
         line = _LOWEST_LINE + int(np.argmax(power[_LOWEST_LINE:]))
         near = slice(line - 1, line + 2)
-        tone = float(power[near].sum())
+        tone, whole = float(power[near].sum()), float(power[2:].sum())
+        # By quartiles, so that the pulses of a row of steps do not count.
+        low, high = np.sort(residue)[[_WINDOW // 4, -_WINDOW // 4]]
+        crossings = np.count_nonzero(np.diff(residue > (low + high) / 2))
+        is_wild = (high - low) / 2 > _WILD * self._threshold and crossings >= 2 * _LOWEST_LINE
+        size = whole if is_wild else tone
+        amplitude = float(np.sqrt(size / 1.5))
         # A move that shakes the load may also make it ring, at its own frequency or at a harmonic.
-        forced = asked[2:].sum() > tone or asked[near].sum() > 4e-4 * tone
-        amplitude = float(np.sqrt(tone / 1.5))
-        is_tone = amplitude > self._threshold and tone > _TONAL_SHARE * power[2:].sum() and not forced
-        if not is_tone or (train and abs(line - train[-1][1]) > max(1, line // 8)):
+        forced = asked[2:].sum() > size or asked[near].sum() > 4e-4 * size
+        is_tone = amplitude > self._threshold and tone > _TONAL_SHARE * whole
+        if forced or not (is_wild or is_tone):
             train.clear()
-        if not is_tone:
             return
+        if train and not is_wild and abs(line - train[-1][1]) > max(1, line // 8):
+            train.clear()
         train.append((float(time[0]), line, amplitude))
         while len(train) > _LEAST_WINDOWS and time[-1] - train[1][0] >= _LEAST_S:
             del train[0]

@@ -6,6 +6,8 @@ from hilbench.judging.checks import BuiltInChecks
 from hilbench.sessions.describe import no_hardware
 from hilbench.sessions.record import PROPERTIES, CheckResult, Ending, RunInfo
 
+OFFSET_GAIN_TOLERANCE = 0.15
+
 _SHOWN_BY = {
     "feedback": (("link", "tuning"), "no motor turned"),
     "offset": (("link", "speed", "tuning"), "no current flowed for the load"),
@@ -76,6 +78,7 @@ def _doubts(
         low, high = (_BEYOND_REACH * measured[f"offset_{end}_nm"] for end in ("low", "high"))
         sent = gathered.straying
         untried = sent.lowest_offset < low - slack or sent.highest_offset > high + slack
-        if untried or measured["offset_gain_spread"] > _VAGUE_OFFSET_GAIN:
+        off = abs(measured["offset_gain"] - 1) > OFFSET_GAIN_TOLERANCE
+        if untried or off or measured["offset_gain_spread"] > _VAGUE_OFFSET_GAIN:
             doubted.add("tuning")
     return doubted

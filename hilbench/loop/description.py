@@ -55,7 +55,13 @@ def _motor(plan: Plan, delay: Delay) -> dict[str, float]:
     # A step is crossed at the limit: from rest to the top speed, and back.
     crossing = 2 * plan.max_speed / plan.usable_acceleration if plan.move.largest_step or plan.manual else 0.0
     lag = (delay.cycles + 1) * plan.cycle_time
+    needed = np.abs(plan.profile.motor_torque)
+    available, _ = plan.envelope.torques_at(plan.profile.motor_speed)
+    tightest = int(np.argmax(needed / available))
     return {
+        "tightest_needed_nm": float(needed[tightest]),
+        "tightest_available_nm": float(available[tightest]),
+        "tightest_s": float(plan.profile.time[tightest]),
         "rated_torque_nm": motor.rated_torque_nm,
         "peak_torque_nm": motor.peak_torque_nm,
         "thermal_time_s": motor.thermal_time_s,

@@ -138,7 +138,7 @@ class _Engine:
         self._injector.let_go()
         if rig.prepared.readiness[0].watchdog_time is None:
             return False if expect.drive_stops_itself or self._injector.link_is_severed else None
-        if not expect.drive_stops_itself:
+        if not expect.drive_stops_itself or self._injector.struck_the_drive:
             return None
 
         def meanwhile() -> None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from hilbench.bench.faults import DRIVE_FAULTS, LINK_FAULTS, ONE_OFF_FAULTS, SENSOR_FAULTS, Fault
+from hilbench.bench.faults import DRIVE_FAULTS, LINK_FAULTS, NEED_A_LINK, ONE_OFF_FAULTS, SENSOR_FAULTS, Fault
 from hilbench.clock import Clock
 from hilbench.control.faults import ACTIVE, HEALTHY, OVER, STUCK, STUCK_AT_LAST, WAITING
 from hilbench.control.halt import Halt
@@ -77,13 +77,25 @@ class Injector:
             for fault in (self._faults[number] for number in self._active)
         )
 
+    @property
+    def struck_the_drive(self) -> bool:
+        """With a fault that disables it."""
+        states = self._state.triggers["state"]
+        return any(
+            fault.kind in ONE_OFF_FAULTS and states[n] != WAITING for n, fault in enumerate(self._faults)
+        )
+
     def unused(self, completed: bool) -> list[str]:
-        """The bench's faults that never began, or only after all that is judged."""
+        """The bench's faults that never began, began after all that is judged, or had nothing to act on."""
         found, state = [], self._state
         for number, fault in enumerate(state.plan.bench.fault):
             trigger = state.triggers[number]
             if trigger["state"] == WAITING or (completed and trigger["began"] > state["release_at"]):
                 found.append(f"fault[{number + 1}], {fault.describe()}, never began")
+            elif self._drive is None and fault.kind in NEED_A_LINK:
+                found.append(
+                    f"fault[{number + 1}]: pure simulation has no link, so {fault.kind} does nothing"
+                )
         return found
 
     def update(self, time: float) -> None:
@@ -100,7 +112,7 @@ class Injector:
         self._on_link([fault for fault in active if fault.kind in LINK_FAULTS])
         self._derate(_remaining(active, "derate"))
         for fault in begun:
-            self._strike(fault, time)
+            self._strike(fault)
 
     def _on_plant(self, faults: list[Fault]) -> None:
         port = self._state.port
@@ -140,10 +152,8 @@ class Injector:
         if self._drive and self._drive.emulator:
             self._drive.emulator.servo.derating = share
 
-    def _strike(self, fault: Fault, time: float) -> None:
+    def _strike(self, fault: Fault) -> None:
         """The faults that happen once."""
-        if self._drive is None and fault.kind in ("delay", "duplicate"):
-            self._log(Event(time, "warning", f"pure simulation has no link, so {fault.kind} does nothing"))
         if fault.kind not in ONE_OFF_FAULTS:
             return
         if self._drive is None or self._drive.emulator is None:

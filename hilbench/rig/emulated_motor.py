@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from hilbench.bench.drive import Connection
 from hilbench.bench.envelope import bench_envelope
 from hilbench.bench.schema import Bench
@@ -23,6 +25,7 @@ _USUAL_CURRENT_A = 24.0
 _CURVE_POINTS = 3001
 _CURVE_REACH = 1.5
 """Of the top speed, which a motor can overshoot."""
+_NO_LOAD_SPEED = 1.02
 
 
 def servo_settings(bench: Bench) -> ServoSettings:
@@ -114,17 +117,21 @@ def _bare_motor(bench: Bench) -> ServoSettings:
 
 
 def _curve(bench: Bench, motor: ServoSettings) -> TorqueCurve | None:
-    """Sampled from the law by which `size` judges a motor."""
+    """Sampled from the law by which `size` judges a motor. A motor of its own ends at its top speed."""
     keys, sizing = bench.emulator, bench.sizing
     inherits = keys.rated_torque_nm is None and (sizing.corner_rpm or sizing.envelope_file)
-    if not (keys.corner_rpm or inherits):
+    own_top = keys.max_rpm or keys.rated_torque_nm
+    if not (keys.corner_rpm or inherits or own_top):
         return None
-    if keys.corner_rpm:
-        envelope = Envelope(motor.rated_torque, motor.peak_torque, motor.max_speed, keys.corner_rpm * RPM)
-        torque_scale = speed_scale = 1.0
-    else:
+    if inherits and not keys.corner_rpm:
         envelope = bench_envelope(bench)
         torque_scale, speed_scale = bench.drive.torque_scale, bench.drive.speed_scale
-    step = _CURVE_REACH * motor.max_speed / (_CURVE_POINTS - 1)
-    peak, _ = envelope.torques_at([point * step / speed_scale for point in range(_CURVE_POINTS)])
-    return TorqueCurve(step, tuple((peak * torque_scale).tolist()))
+    else:
+        corner = (keys.corner_rpm or math.inf) * RPM
+        envelope = Envelope(motor.rated_torque, motor.peak_torque, motor.max_speed, corner)
+        torque_scale = speed_scale = 1.0
+    shares = np.linspace(0, _CURVE_REACH, _CURVE_POINTS)
+    peak, _ = envelope.torques_at(shares * motor.max_speed / speed_scale)
+    if own_top:
+        peak *= np.interp(shares, (1, _NO_LOAD_SPEED), (1, 0))
+    return TorqueCurve(float(shares[1]) * motor.max_speed, tuple((peak * torque_scale).tolist()))

@@ -27,7 +27,8 @@ def outlook_of(plan: Plan, excitation: NDArray[np.float64] | None = None) -> Out
     bench, most_torque = plan.bench, plan.bench.motor.peak_torque_nm
     speed = float(np.abs(plan.profile.motor_speed).max())
     torque = float(np.abs(plan.profile.motor_torque).max())
-    if plan.manual or plan.move.largest_step:
+    # The loop answers a fault with all that it has, and so may a law that is not the bench's.
+    if plan.manual or plan.move.largest_step or bench.fault or bench.has_own_law:
         speed, torque = plan.max_speed, most_torque
     if plan.wiring and plan.wiring.coupling == "offset":
         speed = max(speed, 2 * creep_speed(plan) / bench.drive.speed_scale)

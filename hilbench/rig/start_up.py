@@ -13,11 +13,11 @@ from hilbench.control.trips import stale_time
 from hilbench.couplings.offset_check import Desk, OffsetCheck, Reach
 from hilbench.couplings.speed_loop import Fitted
 from hilbench.drives.base import Driver, Ratings
+from hilbench.judging.scope import OFFSET_GAIN_TOLERANCE
 from hilbench.rig.outlook import creep_speed
 from hilbench.units import MS, RPM
 
-_GAIN_TOLERANCE = 0.15
-_SURE = 2.0
+_SURE = 3.0
 """Standard deviations."""
 _VAGUE = 0.2
 _ROTOR_TOLERANCE = np.log(1.6)
@@ -83,7 +83,7 @@ def check_offset(
     check = OffsetCheck(Desk(driver, clock, *timing, rated, *speeds, stale_time(plan, delay), check_stop))
     fitted = check.measure()
     gain, spread = fitted.loop.offset_gain, fitted.spread.offset_gain
-    if bench.checks.emulation and abs(gain - 1) > max(_GAIN_TOLERANCE, _SURE * spread * abs(gain)):
+    if bench.checks.emulation and abs(gain - 1) > max(OFFSET_GAIN_TOLERANCE, _SURE * spread * abs(gain)):
         raise Halt(
             "not-valid",
             f"the drive applies {gain:.0%} of the torque offset that it is sent, so it would not feel the "

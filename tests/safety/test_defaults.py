@@ -6,9 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hilbench import InputError
+from hilbench import InputError, load_bench
 from hilbench.clock import SimulatedClock
+from hilbench.control import trips
+from hilbench.control.gains import Delay
 from hilbench.control.halt import Halt
+from hilbench.control.plan import make_plan
+from hilbench.couplings.tuning import tune
 from hilbench.drives.native.driver import NativeDriver
 from hilbench.loop import engine, pacing
 from hilbench.runs.run import run_job
@@ -179,3 +183,20 @@ def test_the_stop_is_logged_to_a_standstill(target):
         np.abs(session["motor_torque_nm"][stop]).max(), rel=0.05
     )
     assert session.metrics["peak_motor_torque_nm"] < 15
+
+
+@pytest.mark.parametrize(
+    ("keys", "trip_deg"),
+    [
+        ({"move.kind": "step", "move.from_deg": 0, "move.to_deg": 3}, 2 + 3),
+        ({"move.from_deg": 0, "move.to_deg": 10, "loop.feed_forward_percent": 0}, 2 + 10 / 15 / 4),
+    ],
+)
+def test_the_default_following_error_allows_for_a_step_and_for_missing_feed_forward(keys, trip_deg):
+    plan = make_plan(load_bench(None, keys | {"loop.position_gain_per_s": 4}), None)
+    limit = trips.settings(plan, Delay(), tune(plan, Delay()))["trip_error"]
+    assert math.degrees(limit) == pytest.approx(trip_deg)
+
+
+def test_feedback_is_not_stale_within_two_round_trips():
+    assert trips.stale_time(make_plan(load_bench(), None), Delay(round_trip=0.2)) == 0.4

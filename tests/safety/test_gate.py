@@ -102,7 +102,8 @@ def test_where_only_a_bound_is_known_the_question_states_it(session):
     bench = job().bench
     by_hand = outlook_of(make_plan(bench, None, manual=True))
     step = outlook_of(make_plan(hilbench.load_bench(None, {"move.kind": "step", "move.to_deg": -4}), None))
-    for outlook in (by_hand, step):
+    misread = {"kind": "offset", "sensor": "position", "value_deg": 1.5, "at_s": 0.5}
+    for outlook in (by_hand, step, outlook_of(make_plan(job(None, {"fault": [misread]}).bench, None))):
         assert (outlook["peak_speed_rpm"], outlook["peak_torque_nm"]) == pytest.approx((4000, 30))
     told = gate.what_will_happen(replace(session.info, outlook=by_hand))
     assert "Until you stop it, it can reach up to 4,000 rpm and 30 N·m." in told

@@ -11,6 +11,7 @@ from hilbench import InputError
 from hilbench.bench.faults import Fault
 from hilbench.judging.oscillation import OscillationWatch
 from hilbench.loop.job import Inject, Retune
+from hilbench.runs.run import run_job
 from hilbench.sessions.channels import Column, Phase
 from tests.safety.watched import MOVE, job, scripted
 from tests.verdicts.campaign import COUPLINGS, FLAWS, outcomes_of
@@ -54,6 +55,13 @@ def test_in_offset_the_machine_gets_no_more_than_the_motor_has(weakness):
     driven = session["phase"][1:] != Phase.STOP
     excess = np.abs(session["model_torque_nm"][1:]) - session["torque_limit_nm"][:-1]
     assert -1e-3 < excess[driven].max() < 1e-9
+
+
+def test_a_cut_offset_ends_the_run_within_20_ms():
+    push = {"kind": "disturbance", "at_s": 0.5, "value_nm": 3e4}
+    session = hilbench.run(None, CIA402 | {"emulator.offset_limit_percent": 100, "fault": [push]})
+    cut = session["offset_torque_nm"] < session.result.ending.measured["offset_low_nm"]
+    assert session.result.ending.time_s - session["time_s"][cut][0] == pytest.approx(0.02, abs=0.002)
 
 
 def test_a_drive_that_reports_too_little_torque_is_not_enabled():
@@ -259,3 +267,51 @@ def test_the_acceptance_suite_of_the_first_release_still_passes(drive):
     assert result.verdict == "pass", [
         case.reason for case in result.cases if case.verdict not in ("pass", "skipped")
     ]
+
+
+SHORT = {"move.to_deg": 12, "move.duration_s": 4}
+SINE = {"move": {"kind": "sine", "from_deg": 10, "amplitude_deg": 0.1, "frequency_hz": 2, "duration_s": 4}}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        *({"loop.speed_gain_nm_s": gain} | move for gain in (30, 35, 50, 100) for move in (SHORT, SINE)),
+        {"loop.speed_gain_nm_s": 30, "loop.rate_hz": 100} | SHORT,
+    ],
+    ids=str,
+)
+def test_an_oscillation_against_the_limit_needs_no_steady_tone(keys):
+    assert outcomes(hilbench.run(None, keys))["stability"] == "fail"
+
+
+@pytest.mark.parametrize("target", ["odrive-0.6", "odrive-0.6 dyno", "odrive-ascii", "a6-rs", "native-can"])
+def test_a_motor_that_is_too_slow_does_not_pass(target):
+    session = run_job(job(target, {"emulator.max_rpm": 1500}))
+    assert session.verdict != "pass" and "speed" not in session.proved
+
+
+def test_a_fault_does_not_take_the_blame_for_a_weak_motor():
+    noise = {"kind": "noise", "sensor": "speed", "value_rpm": 0, "at_s": 0}
+    session = hilbench.run(None, {"sizing.corner_rpm": 300, "fault": [noise], "expect.trip": "any"})
+    assert session.verdict == "fail" and outcomes(session)["torque"] == "fail"
+
+
+def test_a_fault_that_has_nothing_to_act_on_fails_the_run():
+    session = hilbench.run(None, {"fault": [{"kind": "delay", "at_s": 1, "delay_ms": 5000}]})
+    assert session.verdict == "fail" and "no link" in session.result.reason
+
+
+@pytest.mark.parametrize("kind", ["trip", "restart"])
+def test_a_drive_that_a_fault_switched_off_has_not_shown_its_watchdog(kind):
+    faults = [{"kind": "cut", "at_s": 0.5}, {"kind": kind, "at_s": 0.51}]
+    session = hilbench.run(
+        None, CIA402 | {"fault": faults, "expect": {"trip": "any", "drive_stops_itself": True}}
+    )
+    assert session.verdict == "fail" and "could not be read" in session.result.reason
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_is_not_taken_for_a_wrong_offset(seed):
+    keys = {"drive.profile": "odrive-0.6", "emulator.torque_noise_percent": 3, "loop.seed": seed}
+    assert hilbench.run(None, CIA402 | keys).verdict == "pass"

@@ -9,7 +9,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from hilbench.bench.faults import DRIVE_FAULTS
+from hilbench.bench.faults import DRIVE_FAULTS, NEED_A_LINK
 from hilbench.bench.load import BenchSource, anchor_paths, bench_from, load_bench
 from hilbench.bench.overrides import Overrides, flattened, parse_overrides, set_key
 from hilbench.bench.own_code import require_allowed
@@ -28,7 +28,6 @@ from hilbench.studies.suite.safety import Keys, names_a_drive, tightened
 _LONGEST_NAME = 200
 _LONGEST_VALUE = 60
 _COUPLING = "drive.coupling"
-_NEED_A_LINK = ("delay", "duplicate")
 _MODE_WORDS = {"simulation": "in pure simulation", "emulated": "on an emulator", "real": "on a real drive"}
 
 
@@ -247,6 +246,6 @@ def _fault_obstacle(bench: Bench, mode: Mode) -> str | None:
     for fault in bench.fault:
         if mode == "real" and fault.kind in DRIVE_FAULTS:
             return f"Its {fault.kind} fault can be done only to an emulated drive."
-        if mode == "simulation" and fault.kind in _NEED_A_LINK:
+        if mode == "simulation" and fault.kind in NEED_A_LINK:
             return f"Its {fault.kind} fault needs a link, and pure simulation has none."
     return None

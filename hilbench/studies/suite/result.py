@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal, get_args
 
+from hilbench.judging.judge import MANY_MISSED_PERCENT
 from hilbench.sessions.record import PROPERTIES, Cause, CheckResult, LimitResult, Mode
 
 CaseVerdict = Literal["pass", "fail", "aborted", "incomplete", "error", "skipped", "not-run"]
@@ -101,8 +102,10 @@ class SuiteResult:
         off = dict.fromkeys(
             check.name for case in self.cases for check in case.checks if check.outcome == "off"
         )
+        missed = max((case.timing.get("overrun_percent", 0.0) for case in self.cases), default=0.0)
         sentences = (
             self.stopped,
+            missed > MANY_MISSED_PERCENT and f"In one case, {missed:.2g} % of the deadlines were missed.",
             off and f"Checks switched off: {', '.join(off)}.",
             f"Cases: {counted}.",
             failed and f"Not met: {'; '.join(failed)}.",
