@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hilbench.files.schema import Table
 from hilbench.judging.metrics import Rows, has_rotor
-from hilbench.judging.oscillation import OscillationWatch
+from hilbench.judging.oscillation import Oscillation, OscillationWatch
 from hilbench.judging.straying import Straying
 from hilbench.sessions.channels import Column, Phase
 from hilbench.sessions.record import CheckResult, RunInfo
@@ -24,6 +24,8 @@ _SPEED_OVERSHOOT = 1.02
 _BEHIND_SHARE_OF_COMMAND, _BEHIND_SHARE_OF_TOP = 0.1, 0.02
 _OSCILLATION_OF_PEAK, _OSCILLATION_OF_RATED = 0.1, 0.25
 _STRAY_SHARE = 0.03
+_LATE_SHARE_OF_PERIOD = 0.25
+"""A load that reaches the shaft this late feeds an oscillation that the machine would damp."""
 
 Finding = tuple[bool | None, str]
 """Whether it passed, or None where it does not apply; and why."""
@@ -213,8 +215,12 @@ class BuiltInChecks:
             f"; to be repeated, the move needs a rest of {self.rest_s:.3g} s" if self.rest_s else ""
         )
 
+    @property
+    def _oscillation(self) -> Oscillation | None:
+        return max(filter(None, (watch.found for watch in self._watches.values())), default=None)
+
     def _stability(self) -> Finding:
-        if found := max(filter(None, (watch.found for watch in self._watches.values())), default=None):
+        if found := self._oscillation:
             text = f"the torque oscillated by ±{found.amplitude:.3g} N·m at {found.hertz:.3g} Hz"
             return False, f"{text}, from {found.since_s:.3g} s"
         if not (self._watches and self.duration):
@@ -227,6 +233,13 @@ class BuiltInChecks:
     def _emulation(self, measured: Mapping[str, float]) -> Finding:
         if not (has_rotor(self._info) and self.straying.blocks):
             return None, "no real shaft follows the plant"
+        swing, lag = self._oscillation, self._motor.get("lag_s", 0.0)
+        if swing and self._info.coupling != "shadow" and swing.hertz * lag > _LATE_SHARE_OF_PERIOD:
+            return False, (
+                f"the torque oscillated at {swing.hertz:.3g} Hz, where the link's delay of "
+                f"{lag * 1e3:.3g} ms may be the cause as well as the drive. Lower the drive's speed gain, "
+                "or raise --rate"
+            )
         stray = self.straying.rms_gap
         allowed = _STRAY_SHARE * max(self._peak_command, 0.1 * self._motor["top_rpm"]) + self.straying.rms_lag
         found = f"the real and the modelled speed differ by {stray:.3g} rpm RMS, and may by {allowed:.3g}"

@@ -14,7 +14,7 @@ from hilbench.loop.job import Inject, Retune
 from hilbench.runs.run import run_job
 from hilbench.sessions.channels import Column, Phase
 from tests.safety.watched import MOVE, job, scripted
-from tests.verdicts.campaign import COUPLINGS, FLAWS, outcomes_of
+from tests.verdicts.campaign import COUPLINGS, FLAWS, outcomes_of, pair, truth
 
 ROOT = Path(__file__).parents[2]
 CIA402 = {"drive.profile": "cia402", "drive.emulate": True, **MOVE}
@@ -315,3 +315,12 @@ def test_a_drive_that_a_fault_switched_off_has_not_shown_its_watchdog(kind):
 def test_noise_is_not_taken_for_a_wrong_offset(seed):
     keys = {"drive.profile": "odrive-0.6", "emulator.torque_noise_percent": 3, "loop.seed": seed}
     assert hilbench.run(None, CIA402 | keys).verdict == "pass"
+
+
+def test_an_oscillation_that_the_links_delay_may_have_made_is_not_the_drives_failure():
+    # Joined directly, this drive is steady on this machine.
+    bench, flaw, _ = pair(110)
+    assert flaw is None and truth(bench).ripple < 0.05
+    session = hilbench.run(bench, {"drive": {"profile": "cia402", "coupling": "dyno", "emulate": True}})
+    assert session.verdict == "aborted" and outcomes(session)["stability"] == "fail"
+    assert "125 Hz" in session.result.reason and "delay of 3 ms" in session.result.reason
