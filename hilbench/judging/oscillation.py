@@ -1,5 +1,6 @@
 """Finding an oscillation that goes on by itself: one that neither dies away nor is asked for."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -61,34 +62,37 @@ class OscillationWatch:
             train.clear()
             return
         windows = sliding_window_view(series, _WINDOW, axis=1)[:, ::_HOP]
+        swinging = np.flatnonzero(np.ptp(windows[1], axis=1) > self._threshold)
         before = -1
-        for index in np.flatnonzero(np.ptp(windows[1], axis=1) > self._threshold).tolist():
+        for index, line, amplitude, is_wild in self._tones(swinging, windows[1:, swinging]):
             if index != before + 1:
                 train.clear()
-            self._judge(train, *windows[:, index])
+            self._follow(train, windows[0, index], line, amplitude, is_wild)
             before = index
         if before != count - 1:
             train.clear()
 
-    def _judge(
-        self, train: list[tuple[float, int, float]], time: Array, residue: Array, needed: Array
-    ) -> None:
-        power, asked = (np.abs(np.fft.rfft((each - each.mean()) * _TAPER)) ** 2 for each in (residue, needed))
-        line = _LOWEST_LINE + int(np.argmax(power[_LOWEST_LINE:]))
-        near = slice(line - 1, line + 2)
-        tone, whole = float(power[near].sum()), float(power[2:].sum())
+    def _tones(self, indices: NDArray[np.intp], windows: Array) -> Iterator[tuple[int, int, float, bool]]:
+        """Of the windows that oscillate unasked: the index, the line, the amplitude, and if it is wild."""
+        power, asked = np.abs(np.fft.rfft((windows - windows.mean(axis=2, keepdims=True)) * _TAPER)) ** 2
+        line = _LOWEST_LINE + np.argmax(power[:, _LOWEST_LINE:], axis=1)
+        near = np.abs(np.arange(power.shape[1]) - line[:, None]) <= 1
+        tone, whole = (power * near).sum(axis=1), power[:, 2:].sum(axis=1)
         # By quartiles, so that the pulses of a row of steps do not count.
-        low, high = np.sort(residue)[[_WINDOW // 4, -_WINDOW // 4]]
-        crossings = np.count_nonzero(np.diff(residue > (low + high) / 2))
-        is_wild = (high - low) / 2 > _WILD * self._threshold and crossings >= 2 * _LOWEST_LINE
-        size = whole if is_wild else tone
-        amplitude = float(np.sqrt(size / 1.5))
+        low, high = np.sort(windows[0])[:, [_WINDOW // 4, -_WINDOW // 4]].T
+        crossings = np.diff(windows[0] > ((low + high) / 2)[:, None]).sum(axis=1)
+        is_wild = ((high - low) / 2 > _WILD * self._threshold) & (crossings >= 2 * _LOWEST_LINE)
+        size = np.where(is_wild, whole, tone)
+        amplitude = np.sqrt(size / 1.5)
         # A move that shakes the load may also make it ring, at its own frequency or at a harmonic.
-        forced = asked[2:].sum() > size or asked[near].sum() > 4e-4 * size
-        is_tone = amplitude > self._threshold and tone > _TONAL_SHARE * whole
-        if forced or not (is_wild or is_tone):
-            train.clear()
-            return
+        forced = (asked[:, 2:].sum(axis=1) > size) | ((asked * near).sum(axis=1) > 4e-4 * size)
+        is_tone = (amplitude > self._threshold) & (tone > _TONAL_SHARE * whole)
+        kept = (is_wild | is_tone) & ~forced
+        return zip(*(each[kept].tolist() for each in (indices, line, amplitude, is_wild)), strict=True)
+
+    def _follow(
+        self, train: list[tuple[float, int, float]], time: Array, line: int, amplitude: float, is_wild: bool
+    ) -> None:
         if train and not is_wild and abs(line - train[-1][1]) > max(1, line // 8):
             train.clear()
         train.append((float(time[0]), line, amplitude))
