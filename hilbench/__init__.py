@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from hilbench.sessions.record import Session
     from hilbench.studies.analyze import analyze
     from hilbench.studies.bode import bode
+    from hilbench.studies.commission import commission
     from hilbench.studies.doctor import doctor
     from hilbench.studies.fit import fit
     from hilbench.studies.profile_check import check_profile
@@ -56,6 +57,7 @@ _HOMES = {
     "size": "studies.size",
     "reduce": "studies.reduce",
     "bode": "studies.bode",
+    "commission": "studies.commission",
     "fit": "studies.fit",
     "sweep": "studies.sweep",
 }
@@ -74,6 +76,7 @@ __all__ = [
     "analyze",
     "bode",
     "check_profile",
+    "commission",
     "compare_sessions",
     "doctor",
     "export_session",

@@ -34,3 +34,7 @@ class Interrupted(KeyboardInterrupt):
 
 class CodeNotAllowed(InputError):
     """The bench names a Python file or an FMU, and nobody has allowed it to be loaded."""
+
+
+class RateTooHigh(InputError):
+    """The link cannot carry this many exchanges a second. A lower rate would do."""

@@ -30,6 +30,11 @@ def inner(function: Function) -> Function:
     return cast(Function, numba.njit(**_INNER_OPTIONS)(function))
 
 
+def interpreted(function: Function) -> Function:
+    """A kernel as plain Python, which also takes arrays in place of numbers."""
+    return cast(Function, getattr(function, "py_func", function))
+
+
 def kernel(function: Function) -> Function:
     """A kernel that Python calls. It is cached on disk wherever some folder can be written."""
     compiled = numba.njit(**_OPTIONS)(function)

@@ -9,7 +9,7 @@ from plant.chain import Chain
 
 
 def speed_responses(
-    chain: Chain, angular_frequency: NDArray[np.float64]
+    chain: Chain, angular_frequency: NDArray[np.float64] | NDArray[np.complex128]
 ) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
     """The motor's speed and the load's (referred to the motor), per unit of motor torque."""
     s = np.asarray(1j * angular_frequency, dtype=np.complex128)

@@ -65,6 +65,27 @@ class Connection(Table):
 class LoadDrive(Connection):
     reversed: bool = False
     """True if the two motors face each other, so that the load motor's forward is the other's reverse."""
+    feed_forward: bool = True
+    """Send it the torque that it must make as an offset, if its profile has one. It then follows better."""
+
+
+class Measured(Table):
+    speed_gain_nm_s: float | None = Field(None, ge=1e-12, le=1e9)
+    """The drive's own, N·m per rad/s at its own shaft. `hilbench commission` writes this table."""
+    speed_integral_gain_nm: float = Field(0.0, ge=0, le=1e12)
+    """The drive's own, N·m per rad."""
+    speed_lag_ms: float = Field(0.0, ge=0, le=10_000)
+    """Time constant on the speed that the drive's loop uses, and that it reports."""
+    torque_lag_ms: float = Field(0.0, ge=0, le=10_000)
+    """Time constant on the reported torque."""
+    current_lag_ms: float = Field(0.25, ge=0.01, le=10_000)
+    """Time constant of its current loop."""
+    delay_ms: float | None = Field(None, ge=0, le=10_000)
+    """From a command until a sample could show it. The link's delay is still timed before each run."""
+    offset_gain: float | None = Field(None, ge=-1e4, le=1e4)
+    """The share of the torque offset that it applied. For the record: each run checks it again."""
+    friction_nm: float | None = Field(None, ge=0, le=1e7)
+    """Of the free shaft. For the record."""
 
 
 class Drive(Connection):
@@ -80,6 +101,10 @@ class Drive(Connection):
     """The bench motor's speed per unit of the machine motor's."""
     rotor_inertia_kg_m2: float | None = Field(None, ge=1e-12, le=1e4)
     """Of the bench motor. If left out, the machine's rotor, scaled."""
+    max_rpm: float | None = Field(None, ge=1e-3, le=200_000)
+    """The bench motor's top speed, where the drive cannot report it."""
+    measured: Measured | None = None
+    """The drive as it was found on its free shaft."""
     load: LoadDrive = LoadDrive()
     """The second drive of the dyno coupling. Its profile and its CAN bus default to the tested drive's."""
 

@@ -88,7 +88,7 @@ def bench_from(
     check_format_version(data, BENCH_FORMAT_VERSION, name)
     anchor_paths(data, folder)
     for key, value in (changes or {}).items():
-        set_key(data, _full_key(key, data), toml_copy(value))
+        set_key(data, full_key(key, data), toml_copy(value))
     anchor_paths(data, Path.cwd())
     equilibrator = _table(_table(data, "axis"), "equilibrator")
     _read_equilibrator_points(equilibrator, name)
@@ -133,7 +133,8 @@ def anchor_paths(tables: Any, folder: Path) -> None:
                 tables[key] = str((folder / os.path.expanduser(value.replace("\\", "/"))).absolute())  # noqa: PTH111
 
 
-def _full_key(key: str, data: dict[str, Any]) -> str:
+def full_key(key: str, data: dict[str, Any]) -> str:
+    """Of an override, in these tables."""
     if key == "model":
         return "train.model" if "train" in data else "axis.model"
     if key == "rate_hz":

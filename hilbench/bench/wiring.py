@@ -1,6 +1,6 @@
 """Which drives a bench file asks for, at which rates, before any port is opened."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hilbench.bench.drive import Connection
@@ -42,6 +42,8 @@ class Wiring:
     coupling: Coupling
     exchange_rate_hz: float
     ticks_per_cycle: int
+    feeds_forward: bool = False
+    """Whether a dyno's load drive is sent the torque that it will need."""
 
     @property
     def endpoints(self) -> list[Endpoint]:
@@ -54,6 +56,16 @@ class Wiring:
     @property
     def cycle_time(self) -> float:
         return 1 / self.exchange_rate_hz
+
+    @property
+    def own_rates(self) -> list[float]:
+        return [end.profile.rate_hz for end in self.endpoints if end.profile.rate_hz]
+
+    def at_rate(self, rate_hz: float, loop_rate_hz: float) -> "Wiring":
+        """On a slow link the plant keeps its step, and the drive is polled every few ticks."""
+        slow = self.own_rates and self.coupling != "feedback"
+        ticks = max(1, round(loop_rate_hz / rate_hz)) if slow else 1
+        return replace(self, exchange_rate_hz=rate_hz, ticks_per_cycle=ticks)
 
 
 def wiring_of(
@@ -68,11 +80,9 @@ def wiring_of(
     coupling = drive.coupling or profile.default_coupling
     _check_allows(profile, coupling, "drive.coupling")
     load = _load_endpoint(bench, tested, profiles[1]) if coupling == "dyno" else None
-    own_rates = [end.profile.rate_hz for end in (tested, load) if end and end.profile.rate_hz]
-    rate_hz = drive.rate_hz or min([bench.loop.rate_hz, *own_rates])
-    # On a slow link the plant keeps its step, and the drive is polled every few ticks.
-    ticks_per_cycle = max(1, round(bench.loop.rate_hz / rate_hz)) if own_rates else 1
-    return Wiring(tested, load, coupling, rate_hz, 1 if coupling == "feedback" else ticks_per_cycle)
+    fed = load is not None and drive.load.feed_forward and "offset" in load.profile.couplings
+    wiring = Wiring(tested, load, coupling, bench.loop.rate_hz, 1, fed)
+    return wiring.at_rate(drive.rate_hz or min([bench.loop.rate_hz, *wiring.own_rates]), bench.loop.rate_hz)
 
 
 def tested_endpoint(bench: Bench, profile: DriveProfile | None = None) -> Endpoint:

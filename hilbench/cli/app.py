@@ -20,7 +20,7 @@ _LONGEST_USAGE = 300
 _UsageError: Any = typer.BadParameter.__base__
 _PANELS = {
     "Running": "init run test gui",
-    "Drives": "probe emulate doctor profiles",
+    "Drives": "probe commission emulate doctor profiles",
     "Session logs": "show export report compare",
     "Studies": "analyze size reduce bode fit sweep",
 }

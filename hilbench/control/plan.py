@@ -49,6 +49,14 @@ class Plan:
         """From one command to the next."""
         return self.wiring.cycle_time if self.wiring else 1 / self.rate_hz
 
+    @property
+    def tunes_the_drive(self) -> bool:
+        """Native firmware takes its gains from the bench, as does an emulator with none of its own."""
+        wiring = self.wiring
+        return wiring is not None and (
+            wiring.coupling == "feedback" or (wiring.emulated and self.bench.emulator.speed_gain_nm_s is None)
+        )
+
     @cached_property
     def chains(self) -> tuple[Chain, ...]:
         return self.plant.extremes()

@@ -44,14 +44,22 @@ def stale_time(plan: Plan, delay: Delay) -> float:
     return plan.bench.safety.stale_feedback_s or max(0.1, 6 * plan.cycle_time, 2 * delay.round_trip)
 
 
+def trip_speed(plan: Plan) -> float:
+    return (plan.bench.safety.overspeed_rpm or _TRIP_MARGIN * plan.bench.motor.max_rpm) * RPM
+
+
+def trip_torque(plan: Plan) -> float:
+    return plan.bench.safety.over_torque_nm or _TRIP_MARGIN * plan.bench.motor.peak_torque_nm
+
+
 def settings(plan: Plan, delay: Delay, gains: Gains) -> dict[str, object]:
     bench, safety, beyond = plan.bench, plan.bench.safety, overtravel(plan, gains)
     stated_error = (bench.coordinate.value(safety, "following_error") or 0.0) * bench.coordinate.si
     return {
         "trip_error": stated_error
         or usual_error(plan, gains) + foreseen_lag(plan, gains) + plan.move.largest_step,
-        "trip_speed": (safety.overspeed_rpm or _TRIP_MARGIN * bench.motor.max_rpm) * RPM,
-        "trip_torque": safety.over_torque_nm or _TRIP_MARGIN * bench.motor.peak_torque_nm,
+        "trip_speed": trip_speed(plan),
+        "trip_torque": trip_torque(plan),
         "trip_low": plan.travel[0] - beyond,
         "trip_high": plan.travel[1] + beyond,
         "trip_age": stale_time(plan, delay),

@@ -8,8 +8,10 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from hilbench.bench.drive import Measured
 from hilbench.control.gains import Delay, Gains
 from hilbench.control.plan import Plan
+from hilbench.couplings.speed_loop import SpeedLoop
 from hilbench.errors import InputError
 from hilbench.units import MS
 from plant.jit import inner
@@ -47,10 +49,13 @@ class Coupling:
     own_shaft: ClassVar[bool] = True
     carries_load: ClassVar[bool] = True
     """Whether the drive's speed loop works against the machine."""
-    design_phase: ClassVar[float] = DESIGN_PHASE
 
     def __init__(self, plan: Plan, delay: Delay) -> None:
         self.plan, self.delay = plan, delay
+
+    @property
+    def design_phase(self) -> float:
+        return DESIGN_PHASE
 
     @property
     def link_delay(self) -> float:
@@ -61,13 +66,33 @@ class Coupling:
         return f"the link's delay of {self.link_delay / MS:.3g} ms"
 
     @property
-    def current_lag(self) -> float:
+    def drive_lag(self) -> float:
+        """With a stock drive's speed filter, where that has been measured."""
+        if found := self.found:
+            return (found.current_lag_ms + found.speed_lag_ms) * MS
         return self.plan.bench.emulator.current_lag_ms * MS
+
+    @property
+    def found(self) -> Measured | None:
+        return self.plan.bench.drive.measured if self.own_shaft else None
+
+    def drive_loop(self, gains: Gains) -> SpeedLoop | None:
+        """The measured drive with these gains, as the machine sees it."""
+        if not (found := self.found):
+            return None
+        lags = (
+            max(lag, 1e-3) * MS for lag in (found.current_lag_ms, found.speed_lag_ms, found.torque_lag_ms)
+        )
+        # It was measured at some rate, over some adapter. Today's link says which cycle it falls in.
+        cycle, counted = self.plan.cycle_time, self.link_delay - self.plan.cycle_time
+        delay = counted if found.delay_ms is None else found.delay_ms * MS
+        delay = delay if abs(delay - counted) < 1.5 * cycle else counted
+        return SpeedLoop(self.plan.rotor_inertia, gains.speed, gains.speed_integral, 1.0, *lags, delay, 0.0)  # type: ignore[call-arg]
 
     @property
     def speed_loop_delay(self) -> float:
         """Around the speed loop of the tested drive, whichever way that loop is closed."""
-        return self.current_lag + self.link_delay - self.plan.cycle_time / 2
+        return self.drive_lag + self.link_delay - self.plan.cycle_time / 2
 
     @property
     def highest_gain(self) -> float:
@@ -84,9 +109,24 @@ class Coupling:
         """From the speed command to the load's speed, given the machine's responses to torque."""
         return servo * load / (1 + servo * motor)
 
+    @property
+    def own_gains(self) -> tuple[float, float] | None:
+        """The drive's, at the machine, if they are measured and the bench is not to set others."""
+        bench, found = self.plan.bench, self.found
+        if not (found and found.speed_gain_nm_s) or (
+            self.plan.tunes_the_drive and bench.loop.speed_gain_nm_s
+        ):
+            return None
+        scale = bench.drive.torque_scale / bench.drive.speed_scale
+        return found.speed_gain_nm_s / scale, found.speed_integral_gain_nm / scale
+
     def check(self, gains: Gains) -> list[str]:
         """Refuse what this link cannot carry; return warnings about what cannot be known."""
         return []
+
+    def margin(self, gains: Gains) -> float | None:
+        """From instability, from 1 down to 0; None where that is not modelled."""
+        return None
 
     def cure_for_softness(self, factor: float) -> str | None:
         """What would help, if a drive that must be softer by this factor is not worth running."""
@@ -103,6 +143,12 @@ class Coupling:
             )
 
     def _require_stable(self, gains: Gains) -> None:
+        if gains.speed > self.highest_gain and self.own_gains:
+            raise InputError(
+                f"drive.measured.speed_gain_nm_s: with {self.measured}, the {self.name} coupling is unstable "
+                f"above {self.highest_gain / gains.speed:.0%} of this drive's speed gain. Lower that gain, "
+                "or raise --rate; then run `hilbench commission` again."
+            )
         if gains.speed > self.highest_gain:
             raise InputError(
                 f"loop.speed_gain_nm_s: with {self.measured}, the {self.name} coupling is unstable above "
@@ -110,13 +156,13 @@ class Coupling:
             )
 
     def _unknown_gain_warnings(self, gains: Gains) -> list[str]:
-        if self.plan.wiring is None or self.plan.wiring.emulated:
+        if self.plan.wiring is None or self.plan.wiring.emulated or self.own_gains:
             return []
         scale = self.plan.bench.drive.torque_scale / self.plan.bench.drive.speed_scale
         return [
             f"With {self.measured}, {self.name} is stable only while the drive's own speed gain is below "
             f"{self.highest_gain * scale:.3g} N·m per rad/s; the bench is tuned for "
-            f"{gains.speed * scale:.3g}. It cannot read that gain: check it."
+            f"{gains.speed * scale:.3g}. `hilbench commission` measures that gain."
         ]
 
 

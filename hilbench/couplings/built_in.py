@@ -10,7 +10,7 @@ from plant.records import Field, Record
 BUILT_IN = 0
 
 FIELDS = [
-    Field("speed_gain", "N·m·s", "Of the built-in servo"),
+    Field("speed_gain", "N·m·s", "Of the speed loop, whether it is the built-in servo's or a drive's"),
     Field("speed_integral_gain", "N·m", "Likewise"),
     Field("lag_decay", "", "What is left of a step of current's lag after a tick"),
     Field("lag_mean", "", "And its mean over that tick"),
@@ -24,7 +24,7 @@ class BuiltIn(Coupling):
     name, code, own_shaft = "built-in", BUILT_IN, False
 
     def settings(self) -> dict[str, object]:
-        lags = self.plan.cycle_time / self.current_lag
+        lags = self.plan.cycle_time / self.drive_lag
         return super().settings() | {"lag_decay": math.exp(-lags), "lag_mean": -math.expm1(-lags) / lags}
 
 

@@ -2,16 +2,43 @@
 
 from hilbench.control.gains import Gains
 from hilbench.couplings.base import FASTER, Coupling
+from plant.friction import clamp
+from plant.jit import inner
+from plant.records import Field, Record
+
+DYNO = 3
+
+FIELDS = [Field("feeds_load_drive", "", "Whether the load drive is sent a torque offset", "i8")]
+
+_UNSEEN_PHASE = 0.7
+_EMULATED_PHASE = 1.3
+"""The delay is counted in whole cycles. Two emulators have less, and oscillate only from about 2.2."""
 
 
 class Dyno(Coupling):
-    name, code, design_phase = "dyno", 3, 0.7
+    name, code = "dyno", DYNO
+
+    @property
+    def design_phase(self) -> float:
+        return _EMULATED_PHASE if self.plan.tunes_the_drive else _UNSEEN_PHASE
 
     @property
     def speed_loop_delay(self) -> float:
-        return self.current_lag + (self.delay.cycles + self.delay.load_cycles - 2) * self.plan.cycle_time
+        return self.drive_lag + (self.delay.cycles + self.delay.load_cycles - 2) * self.plan.cycle_time
 
     def check(self, gains: Gains) -> list[str]:
         self._require_useful_gain(FASTER)
         self._require_stable(gains)
         return self._unknown_gain_warnings(gains)
+
+    def settings(self) -> dict[str, object]:
+        fed = self.plan.wiring is not None and self.plan.wiring.feeds_forward
+        return super().settings() | {"feeds_load_drive": fed, "rotor_inertia": self.plan.rotor_inertia}
+
+
+@inner
+def feed_load_drive(c: Record, port: Record) -> None:
+    """The torque that holds the shaft to the plant's speed: the load drive need not lag to find it."""
+    if c.feeds_load_drive:
+        acceleration = (c.load_torque - port.felt_load) / port.felt_inertia
+        c.offset = clamp(c.rotor_inertia * acceleration - c.load_torque, -c.trip_torque, c.trip_torque)

@@ -3,10 +3,10 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from hilbench.control.gains import Gains
 from hilbench.couplings.base import DRIVE_LOOP_DELAY, FASTER, UNSTABLE_PHASE, Coupling, track
+from hilbench.couplings.forecast import HISTORY, forecast
+from hilbench.couplings.offset_model import TAPS, OffsetModel, report_of
 from hilbench.couplings.speed_loop import SpeedLoop
 from hilbench.errors import InputError
 from hilbench.units import MS
@@ -16,11 +16,12 @@ from plant.records import Field, Record
 
 OFFSET = 2
 
-_HISTORY = 128
 _MOST_CYCLES = 63
-_TAPS = 4
 _PHASE = 0.6
 _ZERO_PHASE = 0.05
+_TRACKER_FACTORS = (6.0, 5.0, 4.0, 3.2, 2.5, 2.0, 1.6, 1.25, 1.0, 0.8, 0.6, 0.45, 0.3)
+_AMPLE_MARGIN = 0.4
+_LEAST_MARGIN = 0.02
 _LONGEST_DELAY = 10e-3
 _UNSTABLE_ROTORS = 8.0
 _USELESS_SOFTNESS = 10.0
@@ -29,16 +30,18 @@ _HEAVIEST_ROTOR = 2.0
 
 FIELDS = [
     Field("first_tap", "", "Cycles from sending an offset to the first sample that it acts in", "i8"),
-    Field("taps", "", "Its share in that sample and in the next ones", shape=(_TAPS,)),
+    Field("taps", "", "Its share in that sample and in the next ones", shape=(TAPS,)),
     Field("report_memory", "", "What the drive's torque filter keeps of one sample in the next"),
     Field("last_report", "N·m", "The last sample's torque"),
     Field("offsets_sent", "", "So far", "i8"),
-    Field("offsets", "N·m", "The last of them", shape=(_HISTORY,)),
+    Field("offsets", "N·m", "The last of them", shape=(HISTORY,)),
     Field("rotor_inertia", "kg·m²", "The bench motor's, as the machine sees it"),
     Field("offset_low", "N·m", "Below this, the drive is known to cut the offset"),
     Field("offset_high", "N·m", "And above this"),
     Field("cut_for", "s", "For how long it has been beyond either"),
-    Field("smooth_torque", "N·m", "load_torque, smoothed"),
+    Field("smooth_torque", "N·m", "load_torque, smoothed, as the next sample is expected to have it"),
+    Field("last_load", "N·m", "The first mass's, a cycle ago"),
+    Field("seen_speed", "rad/s", "The plant's motor speed, through the same filter"),
 ]
 
 
@@ -47,7 +50,7 @@ class Offset(Coupling):
 
     @property
     def speed_loop_delay(self) -> float:
-        return self.current_lag + DRIVE_LOOP_DELAY
+        return self.drive_lag + DRIVE_LOOP_DELAY
 
     @property
     def highest_gain(self) -> float:
@@ -57,11 +60,21 @@ class Offset(Coupling):
     def completed(self, gains: Gains) -> Gains:
         # The drive's own speed loop damps the rotor, so a stiffer drive lets the offset pull harder.
         phase = _PHASE + min(_PHASE, self._added_rotors(gains.speed) / 4)
-        return replace(
-            gains,
-            look_ahead=self.link_delay - self.plan.cycle_time / 2,
-            tracker=phase / self.link_delay,
-            tracker_zero=_ZERO_PHASE / self.link_delay,
+        lag = self.link_delay + (self.found.speed_lag_ms * MS if self.found else 0.0)
+        tracker, zero = phase / lag, _ZERO_PHASE / lag
+        if models := self._models(gains):
+            # The quickest tracker is the truest, so it is given up only for a clearly better margin.
+            trackers = [tracker * factor for factor in _TRACKER_FACTORS]
+            margins = [min(model.margin(each, zero) for model in models) for each in trackers]
+            enough = min(_AMPLE_MARGIN, 0.8 * max(margins))
+            tracker = next(each for each, margin in zip(trackers, margins, strict=True) if margin >= enough)
+        look_ahead = self.link_delay - self.plan.cycle_time / 2
+        return replace(gains, look_ahead=look_ahead, tracker=tracker, tracker_zero=zero)
+
+    def margin(self, gains: Gains) -> float | None:
+        """From instability, at the worst place in the travel; None for a drive that has not been measured."""
+        return min(
+            (model.margin(gains.tracker, gains.tracker_zero) for model in self._models(gains)), default=None
         )
 
     def check(self, gains: Gains) -> list[str]:
@@ -76,7 +89,13 @@ class Offset(Coupling):
                 f"mass that it stands for, and offset is stable only up to {_HEAVIEST_ROTOR:g}. Raise "
                 "drive.torque_scale, lower drive.speed_scale, or use the shadow coupling."
             )
-        self._require_stable(gains)
+        if (margin := self.margin(gains)) is None or not self.own_gains:
+            self._require_stable(gains)
+        elif margin < _LEAST_MARGIN:
+            raise InputError(
+                f"drive.coupling: with {self.measured} and this drive's gains and filters, offset would be "
+                "unstable on this machine. `hilbench commission` says what would help."
+            )
         return self._unknown_gain_warnings(gains)
 
     def cure_for_softness(self, factor: float) -> str | None:
@@ -91,40 +110,41 @@ class Offset(Coupling):
         )
 
     def settings(self) -> dict[str, object]:
-        own = {
-            "first_tap": self.delay.cycles,
-            "taps": np.eye(_TAPS)[0],
+        loop = self.drive_loop(Gains(0.0, 0.0, 0.0))
+        own = report_of(loop, self.plan.cycle_time, self.delay.cycles)._asdict() | {
             "rotor_inertia": self.plan.rotor_inertia,
+            "speed_lag": loop.speed_lag if loop else 0.0,
+            "horizon": self._horizon(loop),
+            "has_spring": len(self.plan.chains[0].inertias) > 1,
         }
         return super().settings() | own | {"offset_low": -math.inf, "offset_high": math.inf}
+
+    def _horizon(self, loop: SpeedLoop | None) -> int:
+        """Nothing is forecast of a drive whose gains are a guess."""
+        known = loop and (self.own_gains or self.plan.tunes_the_drive)
+        return round(loop.delay / self.plan.cycle_time) + 1 if loop and known else 0
+
+    def _models(self, gains: Gains) -> list[OffsetModel]:
+        if not (loop := self.drive_loop(gains)):
+            return []
+        plan, cycle = self.plan, self.plan.cycle_time
+        report = report_of(loop, cycle, self.delay.cycles)
+        return [
+            OffsetModel(loop, chain, plan.rotor_inertia, cycle, report, self._horizon(loop))
+            for chain in plan.chains
+        ]
 
     def _added_rotors(self, speed_gain: float) -> float:
         """Through the delay, the drive's speed gain acts as inertia: this many rotors' worth."""
         return speed_gain * self.link_delay / self.plan.rotor_inertia
 
 
-def report_settings(loop: SpeedLoop, cycle: float) -> dict[str, object]:
-    """Undo a measured filter on the drive's torque report. Nothing, if that settles within a cycle."""
-    slow, fast = max(loop.torque_lag, loop.current_lag) * 1.001, min(loop.torque_lag, loop.current_lag)
-    if slow < cycle / 2:
-        return {}
-    first, memory = math.floor(loop.delay / cycle) + 1, math.exp(-cycle / slow)
-    times = (first + np.arange(_TAPS)) * cycle - loop.delay
-    step = 1 - (slow * np.exp(-times / slow) - fast * np.exp(-times / fast)) / (slow - fast)
-    unfiltered = (step - memory * np.append(0.0, step[:-1])) / (1 - memory)
-    return {
-        "first_tap": first,
-        "taps": np.diff(unfiltered / unfiltered[-1], prepend=0.0),
-        "report_memory": memory,
-    }
-
-
 @inner
 def without_offset(c: Record, report: float) -> float:
     """The speed loop's own torque: less the offsets in force when it was measured, not the newest."""
     torque, c.last_report = (report - c.report_memory * c.last_report) / (1 - c.report_memory), report
-    for tap in range(_TAPS):
-        torque -= c.taps[tap] * c.offsets[(c.offsets_sent - c.first_tap - tap) % _HISTORY]
+    for tap in range(TAPS):
+        torque -= c.taps[tap] * c.offsets[(c.offsets_sent - c.first_tap - tap) % HISTORY]
     return torque
 
 
@@ -137,13 +157,19 @@ def available(c: Record, torque: float) -> float:
 @inner
 def send_offset(c: Record, port: Record, cycle: float) -> None:
     """The offset that makes the bare rotor move as the plant's motor does."""
+    c.seen_speed += (port.motor_speed - c.seen_speed) * cycle / (cycle + c.speed_lag)
     # While samples are missing, the last gap is no guide.
-    gap = port.motor_speed - c.drive_speed if c.age < cycle else 0.0
+    gap = c.seen_speed - c.drive_speed if c.age < cycle else 0.0
     # Smoothing keeps a sample that is matched to the wrong offset from feeding back on itself.
-    c.smooth_torque += (c.load_torque - c.smooth_torque) / 2
-    acceleration = (available(c, c.smooth_torque) - port.felt_load) / port.felt_inertia
-    offset = c.rotor_inertia * (acceleration + track(c, gap, cycle)) - c.smooth_torque
+    smooth, load = (c.smooth_torque + c.load_torque) / 2, port.felt_load
+    c.commands[c.offsets_sent % HISTORY] = c.speed_command
+    load_step, c.last_load = load - c.last_load if c.offsets_sent else 0.0, load
+    torque, load, c.smooth_torque = forecast(
+        c, c.offsets_sent, cycle, port.felt_inertia, smooth, load, load_step, port.motor_speed, c.seen_speed
+    )
+    acceleration = (available(c, torque) - load) / port.felt_inertia
+    offset = c.rotor_inertia * (acceleration + track(c, gap, cycle)) - torque
     c.offset = clamp(offset, -c.trip_torque, c.trip_torque)
     c.cut_for = 0.0 if c.offset_low <= c.offset <= c.offset_high else c.cut_for + cycle
-    c.offsets[c.offsets_sent % _HISTORY] = c.offset
+    c.offsets[c.offsets_sent % HISTORY] = c.offset
     c.offsets_sent += 1

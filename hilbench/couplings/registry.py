@@ -3,10 +3,10 @@
 from hilbench.control.faults import SPEED_SENSOR, TORQUE_SENSOR, sensed, uniform
 from hilbench.control.gains import Delay
 from hilbench.control.plan import Plan
-from hilbench.couplings import base, built_in, offset
+from hilbench.couplings import base, built_in, dyno, forecast, offset
 from hilbench.couplings.base import Coupling
 from hilbench.couplings.built_in import BUILT_IN, BuiltIn
-from hilbench.couplings.dyno import Dyno
+from hilbench.couplings.dyno import DYNO, Dyno
 from hilbench.couplings.feedback import Feedback
 from hilbench.couplings.offset import OFFSET, Offset
 from hilbench.couplings.shadow import SHADOW, Shadow, predicted_torque
@@ -14,7 +14,7 @@ from plant.jit import inner
 from plant.records import Record
 
 COUPLINGS = {coupling.name: coupling for coupling in (BuiltIn, Feedback, Offset, Dyno, Shadow)}
-FIELDS = [*base.FIELDS, *built_in.FIELDS, *offset.FIELDS]
+FIELDS = [*base.FIELDS, *built_in.FIELDS, *offset.FIELDS, *forecast.FIELDS, *dyno.FIELDS]
 
 _GAP_SMOOTHING_TIME = 0.02
 
@@ -50,6 +50,8 @@ def prepare_command(c: Record, port: Record, cycle: float) -> None:
         c.drive_speed = c.encoder_speed = sensed(c, SPEED_SENSOR, port.motor_speed)
     if c.coupling == OFFSET and cycle > 0:
         offset.send_offset(c, port, cycle)
+    elif c.coupling == DYNO:
+        dyno.feed_load_drive(c, port)
 
 
 @inner

@@ -21,7 +21,7 @@ class Shadow(Coupling):
 
     @property
     def speed_loop_delay(self) -> float:
-        return self.current_lag + DRIVE_LOOP_DELAY
+        return self.drive_lag + DRIVE_LOOP_DELAY
 
     @property
     def highest_gain(self) -> float:

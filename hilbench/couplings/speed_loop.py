@@ -1,8 +1,9 @@
-"""A drive's speed loop on its bare rotor, fitted to its response to a wave. SI, at the real motor."""
+"""A drive's speed loop on its bare rotor, fitted to its responses to waves. SI, at the real motor."""
 
 import math
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +12,35 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Spectrum = NDArray[np.complex128]
 
-PERIOD = 64
-"""In cycles."""
-LINES = np.array([1, 2, 3, 4, 5, 7, 9, 11, 14, 17, 21, 26])
-
 # The loop is sampled, so each line also holds the response at these multiples of the rate beside it.
 _ALIASES = np.arange(-5, 6)
 _DRIVE_DELAY = 62.5e-6
 _MODEL_ERROR = 0.01
 _GOOD_FIT = 2.0
 _LEAST_LAG = 2e-5
+
+
+@dataclass(frozen=True)
+class Wave:
+    period: int
+    """In cycles."""
+    lines: tuple[int, ...]
+    on_speed: bool = False
+    """It is added to the speed command, and not to the torque offset."""
+
+    @cached_property
+    def shape(self) -> Array:
+        """One period, with a peak of 1: the flattest of some sums of its lines."""
+        angles = math.tau * np.outer(np.arange(self.period), self.lines) / self.period
+        phases = math.tau * np.random.default_rng(0).random((300, 1, len(self.lines)))
+        best = min(np.cos(angles + phases).sum(axis=2), key=lambda each: np.abs(each).max())
+        return best / np.abs(best).max()
+
+    def frequencies(self, cycle: float) -> Array:
+        return math.tau * np.array(self.lines) / (self.period * cycle)
+
+
+QUICK = Wave(64, (1, 2, 3, 4, 5, 7, 9, 11, 14, 17, 21, 26))
 
 
 class SpeedLoop(NamedTuple):
@@ -37,13 +57,22 @@ class SpeedLoop(NamedTuple):
     """From a command until a sample that is read could show it."""
     viscous: float
 
-    def responses(self, s: Spectrum) -> tuple[Spectrum, Spectrum]:
-        """Of the reported speed and torque to the offset."""
-        current = np.exp(-s * _DRIVE_DELAY) / (1 + s * self.current_lag)
-        seen = 1 / ((self.inertia * s + self.viscous) * (1 + s * self.speed_lag))
-        torque = self.offset_gain * current / (1 + (self.gain + self.integral_gain / s) * current * seen)
-        delayed = torque * np.exp(-s * self.delay)
-        return delayed * seen, delayed / (1 + s * self.torque_lag)
+    def open_loop(self, s: Spectrum) -> Spectrum:
+        return (self.gain + self.integral_gain / s) * self._current(s) * self._seen(s)
+
+    def sampled(self, s: Spectrum, cycle: float, on_speed: bool = False) -> Spectrum:
+        """Of the reported speed and torque, to an offset or a speed command that is held for a cycle."""
+        s = s + 1j * math.tau / cycle * _ALIASES[:, None]
+        entering = self.gain + self.integral_gain / s if on_speed else self.offset_gain
+        held = entering * (1 - np.exp(-s * cycle)) / (s * cycle) * np.exp(-s * self.delay)
+        torque = held * self._current(s) / (1 + self.open_loop(s))
+        return np.array([torque * self._seen(s), torque / (1 + s * self.torque_lag)]).sum(axis=1)
+
+    def _current(self, s: Spectrum) -> Spectrum:
+        return np.exp(-s * _DRIVE_DELAY) / (1 + s * self.current_lag)
+
+    def _seen(self, s: Spectrum) -> Spectrum:
+        return 1 / ((self.inertia * s + self.viscous) * (1 + s * self.speed_lag))
 
 
 class Fitted(NamedTuple):
@@ -53,8 +82,9 @@ class Fitted(NamedTuple):
 
 
 class Response(NamedTuple):
-    """Of speed and of torque, on LINES, for each unit of the signal."""
+    """Of speed and of torque, on the wave's lines, for each unit of the signal."""
 
+    wave: Wave
     values: Spectrum
     noise: Array
 
@@ -64,62 +94,57 @@ class Response(NamedTuple):
         return float(np.sqrt(np.mean((np.abs(self.values[0]) / self.noise[0]) ** 2)))
 
 
-@cache
-def wave() -> Array:
-    """One period, with a peak of 1: the flattest of some sums of LINES."""
-    angles = math.tau * np.outer(np.arange(PERIOD), LINES) / PERIOD
-    phases = math.tau * np.random.default_rng(0).random((300, 1, len(LINES)))
-    best = min(np.cos(angles + phases).sum(axis=2), key=lambda each: np.abs(each).max())
-    return best / np.abs(best).max()
-
-
-def response_of(samples: Array, amplitude: float) -> Response:
+def response_of(wave: Wave, samples: Array, amplitude: float) -> Response:
     """`samples` are whole periods of (speed, torque), each read at the end of a cycle of the wave."""
-    spectra = np.fft.rfft(samples.T.reshape(2, -1, PERIOD))
-    sent = np.fft.rfft(np.roll(amplitude * wave(), -1))[LINES]
-    each = spectra[..., LINES] / sent
+    spectra, lines = np.fft.rfft(samples.T.reshape(2, -1, wave.period)), list(wave.lines)
+    each = spectra[..., lines] / np.fft.rfft(np.roll(amplitude * wave.shape, -1))[lines]
     # The median passes over a period in which the computer stalled.
     values = np.median(each.real, axis=1) + 1j * np.median(each.imag, axis=1)
     scatter = np.median(np.abs(each - values[:, None]), axis=1) * 1.5 / math.sqrt(each.shape[1])
     noise = np.sqrt((scatter**2 + np.mean(scatter**2, axis=1, keepdims=True)) / 2)
-    return Response(values, noise + 1e-9 * np.abs(values).max(axis=1, keepdims=True) + 1e-300)
+    return Response(wave, values, noise + 1e-9 * np.abs(values).max(axis=1, keepdims=True) + 1e-300)
 
 
-def fit_loop(response: Response, cycle: float, delay_cycles: int, meanwhile: Callable[[], object]) -> Fitted:
-    """`meanwhile` is called often, since the drive may be enabled."""
+def fit_loop(
+    responses: Sequence[Response], cycle: float, delay_cycles: int, meanwhile: Callable[[], object]
+) -> Fitted:
+    """The waves all enter at one place. `meanwhile` is called often, since the drive may be enabled."""
     from scipy.optimize import least_squares
 
-    s = 1j * math.tau / cycle * (LINES / PERIOD + _ALIASES[:, None])
-    hold, own = (1 - np.exp(-s * cycle)) / (s * cycle), s[len(_ALIASES) // 2]
-    speed, torque = response.values
-    sign = math.copysign(1.0, float((speed * np.exp(own * (delay_cycles - 0.5) * cycle))[:3].real.sum()))
-    tolerance = np.hypot(response.noise, _MODEL_ERROR * np.abs(response.values))
-    inertia = float(np.median(np.abs(torque / (own * speed))[1:6]))
-    gain = 1 / float(np.abs(speed).max())
+    s = 1j * np.concatenate([each.wave.frequencies(cycle) for each in responses])
+    values, noise = (np.hstack([getattr(each, part) for each in responses]) for part in ("values", "noise"))
+    on_speed, (speed, torque) = responses[0].wave.on_speed, values
+    lowest = np.argsort(s.imag)[:3]
+    likely = math.copysign(1.0, float((speed * np.exp(s * (delay_cycles - 0.5) * cycle))[lowest].real.sum()))
+    tolerance = np.hypot(noise, _MODEL_ERROR * np.abs(values))
+    inertia = float(np.median(np.abs(torque / (s * speed))[1:6]))
+    gain = float(np.abs(torque).max()) if on_speed else 1 / float(np.abs(speed).max())
 
-    def misfit(logs: Array, start: Array) -> Array:
+    def misfit(logs: Array, start: Array, sign: float) -> Array:
         meanwhile()
-        modelled = (np.array(SpeedLoop(*np.exp(logs)).responses(s)) * hold).sum(axis=1)
-        errors = ((sign * modelled - response.values) / tolerance).ravel()
+        errors = ((sign * SpeedLoop(*np.exp(logs)).sampled(s, cycle, on_speed) - values) / tolerance).ravel()
         # A value that the response does not show stays near its start.
         return np.concatenate([errors.real, errors.imag, (logs - start) / 3])
 
     fits = []
     usual_delay = max(delay_cycles - 1, 0.3) * cycle
-    for lag, delay in (
-        (3e-4, usual_delay),
-        (2e-3, usual_delay),
-        (1e-3, usual_delay + 0.6 * cycle),
-        (1e-3, usual_delay / 2),
+    # Behind a soft loop and a slow filter, even the lowest lines lag enough to suggest the wrong sign.
+    for lag, delay, sign in (
+        (3e-4, usual_delay, likely),
+        (2e-3, usual_delay, 1.0),
+        (1e-3, usual_delay + 0.6 * cycle, 1.0),
+        (1e-3, usual_delay / 2, likely),
+        (2e-3, usual_delay, -1.0),
     ):
         start = np.log(SpeedLoop(inertia, gain, 20 * gain, 1.0, 2.5e-4, lag, lag, delay, inertia))
         low = np.maximum(start - 8, np.log([*[1e-300] * 4, *[_LEAST_LAG] * 3, 1e-6, 1e-300]))
-        fits.append(
-            least_squares(misfit, start, bounds=(low, start + 6), args=(start,), max_nfev=40, ftol=1e-3)
+        fit = least_squares(
+            misfit, start, bounds=(low, start + 6), args=(start, sign), max_nfev=40, ftol=1e-3
         )
-        if np.mean(fits[-1].fun ** 2) < _GOOD_FIT / 2:
+        fits.append((fit, sign))
+        if np.mean(fit.fun**2) < _GOOD_FIT / 2:
             break
-    best = min(fits, key=lambda each: each.cost)
+    best, sign = min(fits, key=lambda each: each[0].cost)
     spread = np.sqrt(np.diag(np.linalg.inv(best.jac.T @ best.jac)) * max(float(np.mean(best.fun**2)), 1.0))
     loop = SpeedLoop(*np.exp(best.x).tolist())
     return Fitted(loop._replace(offset_gain=sign * loop.offset_gain), SpeedLoop(*spread.tolist()))

@@ -37,6 +37,8 @@ def wanted_speed_gain(plan: Plan) -> float:
 def speed_gains(plan: Plan, delay: Delay) -> tuple[float, float]:
     """A PI whose zero is a quarter of its bandwidth, as stiff as the machine wants and the delay allows."""
     loop, coupling = plan.bench.loop, coupling_of(plan, delay)
+    if coupling.own_gains:
+        return coupling.own_gains
     allowed = coupling.design_phase / UNSTABLE_PHASE * coupling.highest_gain
     gain = loop.speed_gain_nm_s or min(wanted_speed_gain(plan), allowed)
     integral = loop.speed_integral_gain_nm
@@ -76,7 +78,7 @@ def check_softening(plan: Plan, delay: Delay, gains: Gains) -> list[str]:
     """Where the bench tunes the drive, and must make it softer than the machine wants to stay stable."""
     coupling = coupling_of(plan, delay)
     wanted = speed_gains(replace(plan, wiring=None), Delay())[0]
-    if not coupling.carries_load or gains.speed * _NOTABLY_SOFTER > wanted:
+    if not coupling.carries_load or coupling.own_gains or gains.speed * _NOTABLY_SOFTER > wanted:
         return []
     finding = (
         f"to keep {coupling.name} stable with {coupling.measured}, the drive's speed gain is "

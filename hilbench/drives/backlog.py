@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from hilbench.clock import Clock
 from hilbench.drives.base import DriveSetup
-from hilbench.errors import InputError
+from hilbench.errors import RateTooHigh
 from hilbench.units import MS
 
 _TRIALS = 3
@@ -42,7 +42,7 @@ def refuse_backlog(
         fastest = max(fastest, cycles / (heard_at - started))
     ticks = math.ceil(1 / (_HEADROOM * fastest * setup.tick_time))
     rate = math.floor(100 / (ticks * setup.tick_time)) / 100
-    raise InputError(
+    raise RateTooHigh(
         f"The adapter passes on only about {fastest:.0f} cycles a second, so at {1 / setup.cycle_time:g} Hz "
         f"commands would reach the drive later and later. Use --rate {rate:g}, or a faster adapter."
     )

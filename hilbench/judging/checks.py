@@ -171,7 +171,8 @@ class BuiltInChecks:
         command = rows[:, Column.SPEED_CMD] * gear
         drive = (rows[:, Column.SPEED_DRIVE] if has_rotor(self._info) else speed) * gear
         allowed = np.maximum(_BEHIND_SHARE_OF_COMMAND * np.abs(command), _BEHIND_SHARE_OF_TOP * top)
-        self._behind.add((command - drive) * np.sign(command) > allowed + self._motor["lag_rpm"], steps)
+        allowed = np.maximum(allowed, self._motor.get("soft_rpm", 0.0)) + self._motor["lag_rpm"]
+        self._behind.add((command - drive) * np.sign(command) > allowed, steps)
         self._peak_command = max(self._peak_command, float(np.abs(command).max()))
         self.straying.add(drive - speed * gear, command, rows[:, Column.TORQUE_OFFSET])
 

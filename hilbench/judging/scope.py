@@ -73,7 +73,7 @@ def _doubts(
     returned = metrics.get("energy_regenerated_j", 0.0)
     if no_hardware(info) or returned <= _BRAKING_SHARE * metrics.get("energy_drawn_j", 0.0):
         doubted.add("braking")
-    if measured:
+    if "offset_low_nm" in measured:
         slack = _NEGLIGIBLE_OF_RATED * motor["rated_torque_nm"]
         low, high = (_BEYOND_REACH * measured[f"offset_{end}_nm"] for end in ("low", "high"))
         sent = gathered.straying

@@ -14,13 +14,16 @@ from hilbench.control.plan import Plan
 from hilbench.loop.job import Job
 from hilbench.rig.outlook import outlook_of
 from hilbench.rig.rig import Rig
+from hilbench.rig.survey import survey_outlook
 from hilbench.sessions.record import RunInfo
 from hilbench.units import RPM
 from hilbench.version import __version__
 
+_MOST_SOFTNESS = 0.2
+
 
 def describe(job: Job, plan: Plan, rig: Rig | None, gains: Gains, warnings: list[str]) -> RunInfo:
-    wiring, drives = job.wiring, rig.prepared if rig else None
+    wiring, drives = plan.wiring, rig.prepared if rig else None
     return RunInfo(
         bench=job.bench.to_dict(),
         load=job.bench.load,
@@ -38,16 +41,16 @@ def describe(job: Job, plan: Plan, rig: Rig | None, gains: Gains, warnings: list
         gains=gains.as_keys(),
         steered=job.manual or job.excitation is not None,
         warnings=warnings,
-        outlook=outlook_of(plan, job.excitation),
-        tuned_by_bench=rig is not None and rig.tuned_by_bench,
-        motor=_motor(plan, drives.delay if drives else Delay()),
+        outlook=survey_outlook(plan) if job.survey else outlook_of(plan, job.excitation),
+        tuned_by_bench=plan.tunes_the_drive,
+        motor=_motor(plan, drives.delay if drives else Delay(), gains),
         model_hashes=file_hashes(job.bench),
         model_notes=list(plan.plant.notes),
         channels=job.bench.channels,
     )
 
 
-def _motor(plan: Plan, delay: Delay) -> dict[str, float]:
+def _motor(plan: Plan, delay: Delay, gains: Gains) -> dict[str, float]:
     motor, acceleration = (
         plan.bench.motor,
         float(np.abs(plan.profile.ratio * plan.profile.acceleration).max()),
@@ -55,6 +58,7 @@ def _motor(plan: Plan, delay: Delay) -> dict[str, float]:
     # A step is crossed at the limit: from rest to the top speed, and back.
     crossing = 2 * plan.max_speed / plan.usable_acceleration if plan.move.largest_step or plan.manual else 0.0
     lag = (delay.cycles + 1) * plan.cycle_time
+    fastest = float(np.abs(plan.profile.motor_speed).max())
     needed = np.abs(plan.profile.motor_torque)
     available, _ = plan.envelope.torques_at(plan.profile.motor_speed)
     tightest = int(np.argmax(needed / available))
@@ -66,10 +70,12 @@ def _motor(plan: Plan, delay: Delay) -> dict[str, float]:
         "peak_torque_nm": motor.peak_torque_nm,
         "thermal_time_s": motor.thermal_time_s,
         "top_rpm": plan.envelope.top_speed / RPM,
-        "needed_rpm": float(np.abs(plan.profile.motor_speed).max()) / RPM,
+        "needed_rpm": fastest / RPM,
         # What the link's delay alone puts between a command and the report of it.
         "lag_rpm": acceleration * lag / RPM,
         "lag_s": lag,
+        # What a soft speed loop falls behind while it accelerates the machine.
+        "soft_rpm": min(acceleration * plan.total_inertia / gains.speed, _MOST_SOFTNESS * fastest) / RPM,
         "gear_ratio": plan.bench.logged_gear_ratio,
         "crossing_s": crossing,
     }

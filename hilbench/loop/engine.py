@@ -1,5 +1,6 @@
 """A run's course: connect, check, enable, tick until the end, and disable whatever happened."""
 
+import importlib
 from contextlib import ExitStack, nullcontext, suppress
 
 from hilbench.bench.own_code import blaming, explained, model_files, require_allowed
@@ -8,7 +9,6 @@ from hilbench.control.gains import Delay
 from hilbench.control.halt import Halt
 from hilbench.control.plan import make_plan
 from hilbench.control.trips import Status
-from hilbench.couplings.offset import report_settings
 from hilbench.couplings.tuning import check_stability, tune
 from hilbench.errors import DriveError, InputError, LinkError
 from hilbench.judging.expectation import LINK_LOSS, Expect
@@ -29,6 +29,7 @@ from hilbench.sessions.record import Ending, Event
 from plant.adapters.model import ModelError
 
 _WAITS_FOR_ROOM = 20
+_NOTABLY_LOWER = 0.9
 
 
 def execute(job: Job, host: Host, rows_per_call: int | None = None) -> Ending:
@@ -53,10 +54,15 @@ class _Engine:
         tried = try_out(plan, host.check_stop) if foreign and job.wiring and job.realtime else []
         self._model_failed = False
         self._clock: Clock = WallClock() if job.realtime else SimulatedClock()
-        self._rig = rig = Rig(plan, job.wiring, self._clock, stack, job.emulator) if job.wiring else None
+        self._rig = rig = (
+            Rig(plan, job.wiring, self._clock, stack, job.emulator, not job.survey) if job.wiring else None
+        )
         drives = rig.prepared if rig else None
         if drives:
-            delay, gains, warnings = drives.delay, drives.gains, list(drives.warnings)
+            plan, delay, gains, warnings = drives.plan, drives.delay, drives.gains, list(drives.warnings)
+            if job.survey or (rig and rig.wiring.coupling == "offset"):
+                # It is needed while the drive is enabled, and is slow to import.
+                importlib.import_module("scipy.optimize")
         else:
             delay, gains = Delay(), tune(plan, Delay())
             stated = job.bench.loop.position_gain_per_s is not None
@@ -128,7 +134,7 @@ class _Engine:
             stop,
             unused,
             self._steering.changes,
-            rig.start_up.figures if rig and rig.start_up else {},
+            rig.measured if rig else {},
             stopped_itself,
         )
 
@@ -209,8 +215,11 @@ class _Engine:
                     rig.tested.tap.record = self._journal.record
                 rig.enable(self._attend)
                 self._journal.log(Event(scheduler.time, "state", "drive enabled"))
-                if rig.start_up:
-                    self._adopt(rig, rig.start_up)
+                if self._job.survey:
+                    rig.survey(self._attend)
+                    raise Halt("completed", "the drive was measured")
+                if rig.wiring.coupling == "offset":
+                    self._adopt(rig, rig.check_offset(self._attend))
         finally:
             zero = self._journal.zero = self._clock.now() + 1 / self.info.rate_hz - scheduler.time
         return scheduler.run(self._clock, zero, self._job.realtime)
@@ -218,24 +227,29 @@ class _Engine:
     def _adopt(self, rig: Rig, start_up: StartUp) -> None:
         """From here on the run goes by the drive as it was measured."""
         state, delay, checked = self._state, rig.prepared.delay, self._job.bench.checks.emulation
-        if (plan := start_up.applied_to(state.plan, rig.tuned_by_bench)) is not state.plan:
-            gains, loop = tune(plan, delay), start_up.fitted.loop
-            measured = (
-                f"a rotor of {loop.inertia:.3g} kg·m², and speed gains of {loop.gain:.3g} N·m·s and "
-                f"{loop.integral_gain:.3g} N·m"
-            )
-            try:
-                check_stability(plan, delay, gains)
-            except InputError as error:
-                if checked:
-                    raise Halt("not-valid", f"the drive has {measured}. {error}") from None
-            state.set_up(plan, delay, gains)
-            if rig.tuned_by_bench:
-                rig.tune_emulator(gains)
-            self._steering.plan, self._scheduler.time = plan, state.first_tick / plan.rate_hz
-            text = f"measured {measured}; the position gain is {gains.position:.3g}/s"
-            self._journal.log(Event(self._scheduler.time, "drive", text))
-        state.set(**report_settings(start_up.fitted.loop, state.plan.cycle_time))
+        plan, loop, before = start_up.applied_to(state.plan), start_up.fitted.loop, rig.prepared.gains
+        gains, known = tune(plan, delay), self._job.bench.drive.measured
+        measured = (
+            f"a rotor of {loop.inertia:.3g} kg·m², and speed gains of {loop.gain:.3g} N·m·s and "
+            f"{loop.integral_gain:.3g} N·m"
+        )
+        try:
+            check_stability(plan, delay, gains)
+        except InputError as error:
+            if checked:
+                raise Halt("not-valid", f"the drive has {measured}. {error}") from None
+        state.set_up(plan, delay, gains)
+        rig.tune_emulator(gains)
+        self._steering.plan, self._scheduler.time = plan, state.first_tick / plan.rate_hz
+        notes = [("drive", f"measured {measured}; the position gain is {gains.position:.3g}/s")]
+        if known and known.speed_gain_nm_s and (changed := start_up.differences(known)):
+            keys = ", ".join(f"drive.measured.{key}" for key in changed)
+            notes.append(("warning", f"the drive no longer has its {keys}. Run `hilbench commission` again."))
+        if plan.tunes_the_drive and gains.speed < _NOTABLY_LOWER * before.speed:
+            lowered = f"from {before.speed:.3g} to {gains.speed:.3g} N·m·s, for its rotor and filters"
+            notes.append(("warning", f"the bench lowered the emulated drive's speed gain {lowered}"))
+        for kind, text in notes:
+            self._journal.log(Event(self._scheduler.time, kind, text))  # type: ignore[arg-type]
         for field, sense, reach in (("offset_low", -1, start_up.down), ("offset_high", 1, start_up.up)):
             # At the drive's own torque limit, a cut is the drive's weakness and no fault of the bench.
             if (

@@ -30,6 +30,8 @@ class Job:
     """In place of the profile's own emulator."""
     isolated: bool = True
     """Whether code from a file runs in a process of its own, which may hang or crash without harm."""
+    survey: bool = False
+    """Measure the drive on its free shaft, in place of the move."""
 
     def __post_init__(self) -> None:
         if self.real and not self.realtime:

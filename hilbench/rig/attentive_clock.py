@@ -13,7 +13,7 @@ class AttentiveClock:
     def __init__(self, clock: Clock, longest_sleep: float) -> None:
         self.now = clock.now
         self._clock = clock
-        self._longest_sleep = longest_sleep
+        self.longest_sleep = longest_sleep
         self._chore: Callable[[], None] | None = None
 
     @contextmanager
@@ -28,7 +28,7 @@ class AttentiveClock:
         if (chore := self._chore) is None:
             self._clock.sleep(seconds)
             return
-        pieces = max(1, math.ceil(seconds / self._longest_sleep))
+        pieces = max(1, math.ceil(seconds / self.longest_sleep))
         with self.meanwhile(None):
             for _ in range(pieces):
                 self._clock.sleep(seconds / pieces)

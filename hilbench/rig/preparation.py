@@ -1,24 +1,34 @@
 """Setting a run's drives up, and checking that the run suits them. Nothing here enables a drive."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from hilbench.bench.wiring import Wiring
 from hilbench.control.gains import Delay, Gains
 from hilbench.control.plan import Plan
 from hilbench.couplings.tuning import check_softening, check_stability, speed_gains, tune
 from hilbench.drives.base import DriveSetup, Identity, Ratings, Readiness
-from hilbench.errors import InputError
+from hilbench.errors import InputError, RateTooHigh
 from hilbench.rig.connecting import Attached
 from hilbench.units import MS, RPM
 
 _HIGHEST_BUS_LOAD = 0.8
-_RESCALE = "Raise that limit; or, if this motor only stands in for the machine's, lower that scale."
+_OVERRATED = 2.0
+_RATE_MARGIN = 0.85
+_LOWEST_SHARE = 0.02
+_RESCALE = (
+    "Raise that limit; or, if this motor only stands in for the machine's, let `hilbench commission` choose "
+    "that scale."
+)
 
 
 @dataclass(frozen=True)
 class Prepared:
+    plan: Plan
+    """At the rate that the link carries."""
     identity: Identity
     """The tested drive's."""
     readiness: list[Readiness]
@@ -42,8 +52,46 @@ def wanted_watchdog_time(plan: Plan, wiring: Wiring) -> float:
     return max(plan.bench.safety.watchdog_s, 4 * wiring.cycle_time)
 
 
-def prepare(plan: Plan, wiring: Wiring, drives: list[Attached]) -> Prepared:
-    identities = [drive.driver.identify() for drive in drives]
+def prepare(plan: Plan, wiring: Wiring, drives: list[Attached], judge: bool) -> Prepared:
+    """A rate that the user has not stated is lowered until the link carries it.
+
+    With `judge`, a coupling that would not be stable is refused.
+    """
+    identities, wanted, notes = [drive.driver.identify() for drive in drives], wiring.exchange_rate_hz, []
+    while True:
+        try:
+            prepared = _prepare(replace(plan, wiring=wiring), wiring, drives, identities)
+        except InputError as error:
+            lowers = isinstance(error, RateTooHigh) and not plan.bench.drive.rate_hz
+            if lowers and (rate_hz := _lower_rate(wiring, drives)) >= _LOWEST_SHARE * wanted:
+                wiring = wiring.at_rate(rate_hz, plan.bench.loop.rate_hz)
+            elif wiring.feeds_forward:
+                wiring = replace(wiring, feeds_forward=False)
+                notes.append("The load drive cannot be sent a torque offset, so it will follow less closely.")
+            else:
+                raise
+        else:
+            break
+    plan, delay, gains = prepared.plan, prepared.delay, prepared.gains
+    if (rate_hz := wiring.exchange_rate_hz) < wanted:
+        notes.append(
+            f"The link does not carry {wanted:g} Hz, so the bench chose {rate_hz:g}. --rate sets it."
+        )
+    if judge:
+        notes += check_stability(plan, delay, gains)
+        notes += check_softening(plan, delay, gains) if plan.tunes_the_drive else []
+    return replace(prepared, warnings=[*prepared.warnings, *notes])
+
+
+def _lower_rate(wiring: Wiring, drives: list[Attached]) -> float:
+    """Its cycle is a whole number of milliseconds, or else of quarters, which drives can be told."""
+    carried = min(drive.driver.measure_link().max_rate_hz for drive in drives)
+    cycle_ms = 1 / (_RATE_MARGIN * max(min(carried, wiring.exchange_rate_hz), 1e-3)) / MS
+    step_ms = 1.0 if cycle_ms > 1 else 0.25
+    return round(1 / (math.ceil(cycle_ms / step_ms) * step_ms * MS), 3)
+
+
+def _prepare(plan: Plan, wiring: Wiring, drives: list[Attached], identities: list[Identity]) -> Prepared:
     # Native firmware is given its gains as it is set up, so its delay is needed first.
     round_trip = drives[0].driver.measure_link().round_trip if wiring.coupling == "feedback" else 0.0
     delay = Delay(max(1, math.ceil(round_trip / wiring.cycle_time)), round_trip)
@@ -54,21 +102,19 @@ def prepare(plan: Plan, wiring: Wiring, drives: list[Attached]) -> Prepared:
     if wiring.coupling != "feedback":
         delay = Delay(readiness[0].delay_cycles, readiness[0].round_trip, readiness[-1].delay_cycles)
     _check_ratings(plan, wiring, readiness[0].ratings)
+    if wiring.coupling != "feedback":
+        _check_plate(plan, wiring, readiness[0].ratings.rated_torque or drives[0].facts.rated_torque_nm)
     gains = tune(plan, delay)
-    warnings += check_stability(plan, delay, gains)
-    emulator = drives[0].emulator
-    if wiring.coupling == "feedback" or (emulator and not emulator.servo.settings.own_gains):
-        warnings += check_softening(plan, delay, gains)
     if drives[0].branch:
         _check_shared_bus(wiring, sum(ready.bus_load for ready in readiness))
-    return Prepared(identities[0], readiness, delay, gains, list(dict.fromkeys(warnings)))
+    return Prepared(plan, identities[0], readiness, delay, gains, list(dict.fromkeys(warnings)))
 
 
 def _setup(plan: Plan, wiring: Wiring, drive: Attached, gains: tuple[float, float]) -> DriveSetup:
     keys = plan.bench.drive
     scale = keys.torque_scale / keys.speed_scale
     return DriveSetup(
-        coupling=wiring.coupling,
+        coupling="offset" if drive.endpoint is wiring.load and wiring.feeds_forward else wiring.coupling,
         cycle_time=wiring.cycle_time,
         tick_time=1 / plan.rate_hz,
         max_speed=plan.max_speed * keys.speed_scale,
@@ -117,6 +163,26 @@ def _check_ratings(plan: Plan, wiring: Wiring, ratings: Ratings) -> None:
         )
 
 
+def _check_plate(plan: Plan, wiring: Wiring, rated: float | None) -> None:
+    """Where the drive cannot report its limits, the motor's plate stands for them."""
+    keys, motor = plan.bench.drive, plan.bench.motor
+    speed_rpm = float(abs(plan.profile.motor_speed).max()) * keys.speed_scale / RPM
+    if keys.max_rpm and speed_rpm > keys.max_rpm:
+        raise InputError(
+            f"drive.speed_scale: the move needs {speed_rpm:.4g} rpm of the bench motor, and drive.max_rpm is "
+            f"{keys.max_rpm:g}. `hilbench commission` chooses the scales."
+        )
+    # A motor that is merely too weak for its machine is run, and fails.
+    torque = (
+        min(motor.rated_torque_nm, float(np.sqrt(np.mean(plan.profile.motor_torque**2)))) * keys.torque_scale
+    )
+    if rated and wiring.coupling != "shadow" and torque > _OVERRATED * rated:
+        raise InputError(
+            f"drive.torque_scale: the move needs at least {torque:.3g} N·m RMS of the bench motor, "
+            f"which is rated {rated:.3g}. `hilbench commission` chooses the scales."
+        )
+
+
 def _in(setting: str) -> str:
     return f" ({setting})" if setting else ""
 
@@ -124,7 +190,7 @@ def _in(setting: str) -> str:
 def _check_shared_bus(wiring: Wiring, load: float) -> None:
     if load > _HIGHEST_BUS_LOAD:
         fits = math.floor(wiring.exchange_rate_hz * _HIGHEST_BUS_LOAD / load)
-        raise InputError(
+        raise RateTooHigh(
             f"drive.rate_hz: the two drives together would take {load:.0%} of the bus. "
             f"Use --rate {fits} or less, or give the load drive a bus of its own."
         )

@@ -1,6 +1,5 @@
 """The drives of one run as a whole: enabled, exchanged with, and always stopped."""
 
-import importlib
 import math
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -11,6 +10,7 @@ from hilbench.control.gains import Gains
 from hilbench.control.halt import Halt
 from hilbench.control.plan import Plan
 from hilbench.control.trips import stale_time
+from hilbench.couplings.free_shaft import Desk
 from hilbench.drives.base import Command, Feedback
 from hilbench.errors import DriveError
 from hilbench.links.lock import claim_as_master
@@ -18,7 +18,8 @@ from hilbench.rig.attentive_clock import AttentiveClock
 from hilbench.rig.connecting import Attached, EmulatorFactory, connect
 from hilbench.rig.preparation import prepare, wanted_watchdog_time
 from hilbench.rig.shutdown import STOPPED_SHARE, Braking, BrakingSample, brake, disable_or_explain
-from hilbench.rig.start_up import StartUp, check_offset
+from hilbench.rig.start_up import StartUp, check_offset, desk_of
+from hilbench.rig.survey import survey
 
 _CANOPEN_SYNC = frozenset({0x080})
 _STALL_SHARE = 0.8
@@ -34,9 +35,15 @@ class Rig:
     """
 
     def __init__(
-        self, plan: Plan, wiring: Wiring, clock: Clock, stack: ExitStack, emulator: EmulatorFactory | None
+        self,
+        plan: Plan,
+        wiring: Wiring,
+        clock: Clock,
+        stack: ExitStack,
+        emulator: EmulatorFactory | None,
+        judge: bool = True,
     ) -> None:
-        self.plan, self.wiring = plan, wiring
+        self.wiring = wiring
         self._clock = AttentiveClock(clock, wiring.cycle_time)
         self.drives = connect(plan.bench, wiring.endpoints, self._clock, stack, emulator)
         self.tested = self.drives[0]
@@ -45,7 +52,10 @@ class Rig:
         }:
             stack.callback(claim_as_master(address))
         self._refuse_other_masters()
-        self.prepared = prepare(plan, wiring, self.drives)
+        self.prepared = prepare(plan, wiring, self.drives, judge)
+        self.plan = plan = self.prepared.plan
+        self.wiring = wiring = plan.wiring or wiring
+        self._clock.longest_sleep = wiring.cycle_time
         self._watchdog_times = [ready.watchdog_time for ready in self.prepared.readiness]
         watchdogs = (wanted_watchdog_time(plan, wiring), *filter(None, self._watchdog_times))
         self.longest_stall = _STALL_SHARE * min(watchdogs)
@@ -53,25 +63,16 @@ class Rig:
         self._stale_time = stale_time(plan, self.prepared.delay)
         keys = plan.bench.drive
         self._torque_scale, self._speed_scale = keys.torque_scale, keys.speed_scale
-        self._load_scale = keys.speed_scale * (-1 if keys.load.reversed and not wiring.emulated else 1)
+        self._load_sense = -1 if keys.load.reversed and not wiring.emulated else 1
         self._load_driver = self.drives[1].driver if wiring.load else None
         self._enabled: list[Attached] = []
         self.braking: list[BrakingSample] = []
         """The tested drive's samples during the shut-down, by the clock."""
-        self.start_up: StartUp | None = None
+        self.measured: dict[str, float] = {}
+        """Of the tested drive, on its free shaft."""
         self._fed_at = -math.inf
         self._load_heard_at = math.inf
         self.tune_emulator(self.prepared.gains)
-        if wiring.coupling == "offset":
-            # The check of the offset needs it while the drive is enabled, and it is slow to import.
-            importlib.import_module("scipy.optimize")
-
-    @property
-    def tuned_by_bench(self) -> bool:
-        emulator = self.tested.emulator
-        return self.wiring.coupling == "feedback" or (
-            emulator is not None and not emulator.servo.settings.own_gains
-        )
 
     @property
     def torque_limit(self) -> float:
@@ -99,13 +100,21 @@ class Rig:
                 check_stop()
                 drive.driver.enable()
                 self._enabled.append(drive)
-        if self.wiring.coupling == "offset":
-            ratings = self.prepared.readiness[0].ratings
-            self.start_up = check_offset(
-                self.tested.driver, self.plan, self.prepared.delay, ratings, self._clock, check_stop
-            )
         self._load_heard_at = self._clock.now()
         self._share_sync(True)
+
+    def check_offset(self, check_stop: Callable[[], None]) -> StartUp:
+        """After `enable`, as is the next."""
+        start_up = check_offset(self._desk(check_stop), self.plan, self.prepared.readiness[0].ratings)
+        self.measured = start_up.figures
+        return start_up
+
+    def survey(self, check_stop: Callable[[], None]) -> None:
+        self.measured = survey(self._desk(check_stop), self.wiring.coupling == "offset")
+
+    def _desk(self, check_stop: Callable[[], None]) -> Desk:
+        ratings = self.prepared.readiness[0].ratings
+        return desk_of(self.tested.driver, self.plan, self.prepared.delay, ratings, self._clock, check_stop)
 
     def receive(self) -> Feedback | None:
         """In the bench motor's own units; see `to_machine`."""
@@ -126,9 +135,14 @@ class Rig:
         return 1 / self._speed_scale, 1 / self._torque_scale
 
     def send(self, speed: float, offset: float, encoder_speed: float, encoder_angle: float) -> None:
+        """In a dyno, the encoder's speed and the offset go to the load drive."""
         scale = self._speed_scale
         if self._load_driver:
-            self._load_driver.send(Command(encoder_speed * self._load_scale))
+            sense = self._load_sense
+            self._load_driver.send(
+                Command(sense * encoder_speed * scale, sense * offset * self._torque_scale)
+            )
+            offset = 0.0
         self.tested.driver.send(
             Command(speed * scale, offset * self._torque_scale, encoder_speed * scale, encoder_angle * scale)
         )

@@ -1,21 +1,24 @@
 """What a run measures of its drive between enabling it and the move, and whether the coupling is true."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from hilbench.bench.drive import Measured
 from hilbench.clock import Clock
 from hilbench.control.gains import Delay
 from hilbench.control.halt import Halt
 from hilbench.control.plan import Plan
-from hilbench.control.trips import stale_time
-from hilbench.couplings.offset_check import Desk, OffsetCheck, Reach
+from hilbench.control.trips import stale_time, trip_speed, trip_torque
+from hilbench.couplings.free_shaft import Desk, FreeShaft
+from hilbench.couplings.offset_check import OffsetCheck, Reach
 from hilbench.couplings.speed_loop import Fitted
 from hilbench.drives.base import Driver, Ratings
 from hilbench.judging.scope import OFFSET_GAIN_TOLERANCE
 from hilbench.rig.outlook import creep_speed
-from hilbench.units import MS, RPM
+from hilbench.units import MS
 
 _SURE = 3.0
 """Standard deviations."""
@@ -23,6 +26,8 @@ _VAGUE = 0.2
 _ROTOR_TOLERANCE = np.log(1.6)
 """The offset's tracker makes up for a rotor that is misjudged by less."""
 _HEADROOM = 1.3
+_CHANGED = np.log(1.25)
+_RAMP_CYCLES = 32
 
 
 @dataclass(frozen=True)
@@ -35,40 +40,67 @@ class StartUp:
 
     @property
     def figures(self) -> dict[str, float]:
-        loop = self.fitted.loop
-        return {
-            "offset_gain": loop.offset_gain,
-            "offset_gain_spread": self.fitted.spread.offset_gain,
-            "rotor_inertia_kg_m2": loop.inertia,
-            "speed_gain_nm_s": loop.gain,
-            "speed_integral_gain_nm": loop.integral_gain,
-            "speed_lag_ms": loop.speed_lag / MS,
-            "torque_lag_ms": loop.torque_lag / MS,
+        return loop_figures(self.fitted) | {
             "offset_low_nm": -self.down.torque,
             "offset_high_nm": self.up.torque,
         }
 
-    def applied_to(self, plan: Plan, tuned_by_bench: bool) -> Plan:
-        """The plan with the drive as measured, where that is sure and differs from what was assumed."""
-        (loop, spread), bench = self.fitted, plan.bench
-        scale = bench.drive.torque_scale / bench.drive.speed_scale
+    def applied_to(self, plan: Plan) -> Plan:
+        """The plan with the drive as it is now. A value stays as it was known unless it is surely off."""
+        (loop, spread), keys = self.fitted, plan.bench.drive
         changes: dict[str, object] = {}
-        surprise = abs(np.log(loop.inertia / scale / plan.rotor_inertia))
+        surprise = abs(np.log(loop.inertia * keys.speed_scale / keys.torque_scale / plan.rotor_inertia))
         if surprise > max(_ROTOR_TOLERANCE, _SURE * spread.inertia):
-            changes["drive"] = bench.drive.model_copy(update={"rotor_inertia_kg_m2": loop.inertia})
-        if not tuned_by_bench and spread.gain < _VAGUE:
-            gains = {
-                "speed_gain_nm_s": loop.gain / scale,
-                "speed_integral_gain_nm": loop.integral_gain / scale,
-            }
-            changes["loop"] = bench.loop.model_copy(update=gains)
-        return replace(plan, bench=bench.model_copy(update=changes)) if changes else plan
+            changes["rotor_inertia_kg_m2"] = loop.inertia
+        found, known = measured_keys(self.figures), keys.measured
+        if plan.tunes_the_drive or spread.gain > _VAGUE:
+            gains = {"speed_gain_nm_s", "speed_integral_gain_nm"}
+            found |= (known or Measured()).model_dump(include=gains)
+        if not (known and known.speed_gain_nm_s) or plan.tunes_the_drive or self.differences(known):
+            changes["measured"] = Measured(**found)
+        bench = plan.bench.model_copy(update={"drive": keys.model_copy(update=changes)})
+        return replace(plan, bench=bench)
+
+    def differences(self, known: Measured) -> list[str]:
+        """The keys that no longer hold, as after a drive is tuned anew."""
+        loop, spread = self.fitted
+        compared = {
+            "speed_gain_nm_s": (loop.gain, spread.gain, 0.0),
+            "speed_integral_gain_nm": (loop.integral_gain, spread.integral_gain, loop.gain),
+            "speed_lag_ms": (loop.speed_lag / MS, spread.speed_lag, 1.0),
+            "torque_lag_ms": (loop.torque_lag / MS, spread.torque_lag, 1.0),
+        }
+        return [
+            key
+            for key, (value, doubt, slack) in compared.items()
+            if abs(np.log((value + slack) / ((getattr(known, key) or 0.0) + slack + 1e-300)))
+            > max(_CHANGED, _SURE * doubt)
+        ]
 
 
-def check_offset(
-    driver: Driver, plan: Plan, delay: Delay, ratings: Ratings, clock: Clock, check_stop: Callable[[], None]
-) -> StartUp:
-    """The drive is enabled and at rest, and is left so. Raises `Halt` if it does not apply the offset."""
+def loop_figures(fitted: Fitted) -> dict[str, float]:
+    loop = fitted.loop
+    return {
+        "offset_gain": loop.offset_gain,
+        "offset_gain_spread": fitted.spread.offset_gain,
+        "rotor_inertia_kg_m2": loop.inertia,
+        "speed_gain_nm_s": loop.gain,
+        "speed_integral_gain_nm": loop.integral_gain,
+        "speed_lag_ms": loop.speed_lag / MS,
+        "torque_lag_ms": loop.torque_lag / MS,
+        "current_lag_ms": loop.current_lag / MS,
+        "delay_ms": loop.delay / MS,
+    }
+
+
+def measured_keys(figures: Mapping[str, float]) -> dict[str, Any]:
+    """For [drive.measured]."""
+    return {key: figures[key] for key in Measured.model_fields if key in figures}
+
+
+def desk_of(
+    driver: Driver, plan: Plan, delay: Delay, ratings: Ratings, clock: Clock, stop: Callable[[], None]
+) -> Desk:
     bench, wiring, keys = plan.bench, plan.wiring, plan.bench.drive
     assert wiring
     rated = min(
@@ -77,11 +109,17 @@ def check_offset(
             (ratings.rated_torque, keys.rated_torque_nm, bench.motor.rated_torque_nm * keys.torque_scale),
         )
     )
-    trip_speed = (bench.safety.overspeed_rpm or bench.motor.max_rpm) * RPM * keys.speed_scale
     timing = (wiring.cycle_time, wiring.ticks_per_cycle, delay.cycles)
-    speeds = (creep_speed(plan), trip_speed)
-    check = OffsetCheck(Desk(driver, clock, *timing, rated, *speeds, stale_time(plan, delay), check_stop))
-    fitted = check.measure()
+    trips = (trip_speed(plan) * keys.speed_scale, trip_torque(plan) * keys.torque_scale)
+    return Desk(driver, clock, *timing, rated, creep_speed(plan), *trips, stale_time(plan, delay), stop)
+
+
+def check_offset(desk: Desk, plan: Plan, ratings: Ratings) -> StartUp:
+    """The drive is left at rest. Raises `Halt` if it does not apply the offset."""
+    bench, keys, shaft = plan.bench, plan.bench.drive, FreeShaft(desk)
+    shaft.ramp_to(desk.creep_speed, _RAMP_CYCLES)
+    check = OffsetCheck(shaft)
+    fitted = check.fit()
     gain, spread = fitted.loop.offset_gain, fitted.spread.offset_gain
     if bench.checks.emulation and abs(gain - 1) > max(OFFSET_GAIN_TOLERANCE, _SURE * spread * abs(gain)):
         raise Halt(
@@ -94,12 +132,13 @@ def check_offset(
             None, (ratings.torque_limit, ratings.offset_limit, bench.motor.peak_torque_nm * keys.torque_scale)
         )
     )
-    reaches = [_reach(check, plan, sense, 0.9 * most) for sense in (-1, 1)]
-    check.come_to_rest()
+    reaches = [_reach(check, fitted, plan, sense, 0.9 * most) for sense in (-1, 1)]
+    shaft.ramp_to(0.0, _RAMP_CYCLES)
+    shaft.hold(_RAMP_CYCLES)
     return StartUp(fitted, *reaches)
 
 
-def _reach(check: OffsetCheck, plan: Plan, sense: int, most: float) -> Reach:
+def _reach(check: OffsetCheck, fitted: Fitted, plan: Plan, sense: int, most: float) -> Reach:
     """A positive torque on the machine takes a negative offset."""
     bench, scale = plan.bench, plan.bench.drive.torque_scale
     profile = plan.profile
@@ -109,7 +148,7 @@ def _reach(check: OffsetCheck, plan: Plan, sense: int, most: float) -> Reach:
     wanted = most / scale if plan.manual or plan.move.largest_step or bench.fault else _HEADROOM * needed
     if not wanted:
         return Reach(0.0, False)
-    found = check.reach(sense * min(wanted * scale, most))
+    found = check.reach(sense * min(wanted * scale, most), fitted)
     if found.clamped and found.torque < needed * scale and bench.checks.emulation:
         raise Halt(
             "not-valid",

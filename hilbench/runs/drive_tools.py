@@ -3,18 +3,21 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hilbench.bench.load import BenchSource, load_bench
 from hilbench.bench.overrides import Overrides
 from hilbench.bench.schema import Bench
-from hilbench.bench.wiring import Endpoint, tested_endpoint
+from hilbench.bench.wiring import Endpoint, tested_endpoint, wiring_of
 from hilbench.clock import SimulatedClock, WallClock
-from hilbench.drives.base import Identity
+from hilbench.drives.base import Identity, MotorFacts
 from hilbench.errors import DriveError
 from hilbench.rig.connecting import Attached, connect
 from hilbench.rig.shutdown import disable_or_explain, unconfirmed_warning
 from hilbench.units import MS
+
+if TYPE_CHECKING:
+    from hilbench.rig.preparation import Prepared
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,30 @@ def reset_fault(bench: BenchSource = None, overrides: Overrides | None = None) -
         drive.driver.disable()
         drive.driver.reset_fault()
         return _probe(drive, drive.driver.identify())
+
+
+def read_plate(bench: Bench) -> tuple[Identity, MotorFacts]:
+    """What the drive says of itself, and what the bench is told of its motor."""
+    with _attached(bench, tested_endpoint(bench)) as drive:
+        return drive.driver.identify(), drive.facts
+
+
+def rehearse(bench: Bench, judge: bool = True) -> "Prepared":
+    """All that a run does before it asks. Raises what would refuse the run, and enables nothing.
+
+    Without `judge`, the coupling's stability is left to the caller.
+    """
+    from hilbench.control.plan import make_plan
+    from hilbench.rig.rig import Rig
+
+    wiring = wiring_of(bench)
+    assert wiring
+    with ExitStack() as stack:
+        plan = make_plan(bench, wiring)
+        stack.callback(plan.plant.close)
+        return Rig(
+            plan, wiring, SimulatedClock() if wiring.emulated else WallClock(), stack, None, judge
+        ).prepared
 
 
 def force_disable(bench: Bench, drives: list[Endpoint], link: dict[str, Any]) -> dict[str, str]:

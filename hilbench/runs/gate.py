@@ -35,6 +35,11 @@ def what_will_happen(info: RunInfo) -> str:
     """For every question: the peak speed, the peak torque, the duration, and a suite's number of cases."""
     outlook = info.outlook
     peaks = f"up to {outlook['peak_speed_rpm']:,.0f} rpm and {outlook['peak_torque_nm']:.3g} N·m"
+    if outlook.get("survey"):
+        return (
+            f"The shaft must be free: it turns both ways, slowly at first, with {peaks}, for about "
+            f"{_seconds(outlook['duration_s'])} at most."
+        )
     if "duration_s" not in outlook:
         course = f"The motor takes up the load and waits for you. Until you stop it, it can reach {peaks}."
     elif cases := int(outlook.get("cases", 0)):

@@ -13,10 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 import hilbench
-from hilbench.drives.servo import Servo, Shaft
-from hilbench.rig.emulated_motor import servo_settings
 from hilbench.sessions.record import PROPERTIES
-from plant.profile import states_along
+from tests.joined import TICK, joined
 
 SIZE = 504
 FLAWS = {
@@ -32,7 +30,6 @@ COUPLINGS = {
     **dict.fromkeys(("offset", "dyno", "shadow"), ("cia402", "odrive-0.6")),
 }
 CLEARLY = 1.2
-_TAKE_UP_S = 1.5
 
 
 class Truth(NamedTuple):
@@ -42,40 +39,12 @@ class Truth(NamedTuple):
     """The RMS torque beside what the move needs, of the rated torque."""
 
 
-class _Machine(Shaft):
-    def __init__(self, plant):
-        super().__init__()
-        self.plant, self.share, self.squares = plant, 0.0, 0.0
-
-    def move(self, torque, step):
-        self.squares += torque * torque * step
-        _, _, self.angle, self.speed, _, _ = self.plant.step(torque, step, self.share)
-
-
 def truth(bench):
-    """The emulated drive's own loops on the machine, under a plain position loop at 1 kHz."""
-    plant, move, motor = bench.new_plant(), bench.build_move(), bench.motor
-    plant.place(move.start)
-    servo = Servo(servo_settings(bench), machine := _Machine(plant))
-    servo.power(True)
-    times = np.arange(-_TAKE_UP_S, move.duration + bench.loop.hold_s, 1e-3)
-    wanted = states_along(move, np.clip(times, 0, move.duration))
-    needed, errors, torques, heat = plant.needed(wanted), [], [], [0.0]
-    for index, time in enumerate(times):
-        machine.share, machine.squares = min((time + _TAKE_UP_S) / 0.6, 1.0), 0.0
-        machine.advance(time)
-        error = wanted.position[index] - plant.port["position"]
-        servo.target_speed = needed.ratio[index] * (
-            wanted.rate[index] + bench.loop.position_gain_per_s * error
-        )
-        if time >= 0:
-            errors.append(abs(error))
-            torques.append(servo.torque - needed.torque[index])
-            heat.append(
-                heat[-1]
-                + (machine.squares / motor.rated_torque_nm**2 - heat[-1] * 1e-3) / motor.thermal_time_s
-            )
-    return Truth(math.degrees(max(errors)), max(heat), float(np.std(torques)) / motor.rated_torque_nm)
+    run, motor, heat = joined(bench, bench.loop.position_gain_per_s), bench.motor, [0.0]
+    for square in run.mean_square:
+        heat.append(heat[-1] + (square / motor.rated_torque_nm**2 - heat[-1]) * TICK / motor.thermal_time_s)
+    ripple = float(np.std(run.torque - run.needed)) / motor.rated_torque_nm
+    return Truth(math.degrees(np.abs(run.error).max()), max(heat), ripple)
 
 
 def pair(number):

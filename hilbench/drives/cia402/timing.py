@@ -11,7 +11,7 @@ from hilbench.drives.cia402.codec import Control, State
 from hilbench.drives.cia402.cycle import Cycle
 from hilbench.drives.cia402.port import Port
 from hilbench.drives.cia402.power import STEP_TIMEOUT, not_reached
-from hilbench.errors import DriveError, InputError
+from hilbench.errors import DriveError, RateTooHigh
 from hilbench.links.base import can_frame_bits
 from hilbench.units import MS
 
@@ -59,7 +59,7 @@ def check_bus_load(bits: int, bitrate: int, setup: DriveSetup) -> float:
     rates = (rate for rate in range(loop_rate, 0, -1) if loop_rate % rate == 0)
     rate = next((rate for rate in rates if bits_per_second(rate) <= MAX_BUS_LOAD * bitrate), 1)
     faster = next((speed for speed in _BITRATES if needed <= MAX_BUS_LOAD * speed), None)
-    raise InputError(
+    raise RateTooHigh(
         f"{1 / setup.cycle_time:g} Hz would take {needed / bitrate:.0%} of a CAN bus at {bitrate} bit/s, "
         f"and the limit is {MAX_BUS_LOAD:.0%}. Use --rate {rate}"
         + (f", or set the drive to {faster} bit/s and use --bitrate {faster}." if faster else ".")

@@ -7,7 +7,7 @@ from hilbench.drives.modbus.codec import Request
 from hilbench.drives.modbus.cycle import GUARD_PERIOD
 from hilbench.drives.modbus.profile import ModbusProfile
 from hilbench.drives.modbus.registers import Block, Register
-from hilbench.errors import InputError
+from hilbench.errors import InputError, RateTooHigh
 from hilbench.units import MS
 
 _USUAL_TICK = 1 * MS
@@ -61,7 +61,7 @@ class Capacity:
                 f"unprotected. A lower --rate does not help: {remedy}."
             )
         if (busy := self.busy_time(tick)) > cycle + ROUNDING:
-            raise InputError(
+            raise RateTooHigh(
                 f"{1 / cycle:.4g} Hz is more than this link carries: one cycle of {profile.name} takes "
                 f"{busy / MS:.1f} ms at {profile.serial.baud} baud. "
                 f"Use --rate {self.highest_rate(tick):g}, or {remedy}."

@@ -22,7 +22,7 @@ from hilbench.drives.native import codec
 from hilbench.drives.native.codec import SEQUENCE_MASK, Action, Nameplate, Packet, Setup, State
 from hilbench.drives.native.framing import framing_for
 from hilbench.drives.profile import DriveProfile
-from hilbench.errors import DriveError, InputError, LinkError
+from hilbench.errors import DriveError, InputError, LinkError, RateTooHigh
 from hilbench.links.base import Link
 from hilbench.units import MS, US
 
@@ -85,7 +85,7 @@ class NativeDriver(Driver):
         # A busy computer delays many exchanges; only a slow link delays the quick ones too.
         quick = statistics.quantiles(round_trips)[0]
         if quick > _MAX_CYCLES_IN_FLIGHT * setup.cycle_time:
-            raise InputError(
+            raise RateTooHigh(
                 f"The drive takes {quick / MS:.2f} ms to answer, too long for {1 / setup.cycle_time:.0f} Hz. "
                 f"Use a rate of {self._highest_rate(round_trip):g} Hz or less. {_LATENCY_REMEDY}"
             )
@@ -184,7 +184,7 @@ class NativeDriver(Driver):
         if setup.coupling != "feedback":
             raise InputError(f"The native protocol has no {setup.coupling} coupling. Use feedback.")
         if self._framing.busy_time > _MAX_BUS_LOAD * setup.cycle_time:
-            raise InputError(
+            raise RateTooHigh(
                 f"The link of {self._profile.name} cannot carry {1 / setup.cycle_time:.0f} Hz: a cycle takes "
                 f"{self._framing.busy_time / US:.0f} µs on the wire. "
                 f"Use a rate of {self._highest_rate(0.0):g} Hz or less, or a faster link."

@@ -7,7 +7,7 @@ from statistics import median
 
 from hilbench.clock import Clock
 from hilbench.drives.base import Command, DriveSetup, Feedback, LinkCapacity
-from hilbench.errors import DriveError, InputError
+from hilbench.errors import DriveError, RateTooHigh
 from hilbench.units import MS, REV
 
 MAX_CYCLES_IN_FLIGHT = 4
@@ -37,7 +37,7 @@ def check_rate(setup: DriveSetup, capacity: LinkCapacity, link: str, flag: str) 
         return
     ticks = math.ceil(1 / (capacity.max_rate_hz * setup.tick_time))
     rate = math.floor(100 / (ticks * setup.tick_time)) / 100
-    raise InputError(
+    raise RateTooHigh(
         f"{link}, with a round trip of {capacity.round_trip / MS:.1f} ms, cannot carry "
         f"{1 / setup.cycle_time:g} Hz. Use --rate {rate:g}, or set the ODrive to a higher {flag}."
     )

@@ -1,0 +1,170 @@
+"""What commissioning measures of a drive on its free shaft, starting small. All in the drive's own terms."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hilbench.control.halt import Halt
+from hilbench.control.plan import Plan
+from hilbench.couplings.free_shaft import Desk, FreeShaft
+from hilbench.couplings.offset_check import FIRST_SHARE_OF_RATED, OffsetCheck
+from hilbench.couplings.speed_loop import QUICK, Array, Fitted, Response, Wave, fit_loop
+from hilbench.rig.outlook import Outlook
+from hilbench.rig.start_up import loop_figures
+from hilbench.units import RPM
+
+_CRUISE_SHARE = 0.375
+"""Of the most that is allowed, which leaves room for a wave and for a coarse encoder's noise."""
+_CRAWL_SHARE = 0.1
+_RAMP_S = 0.3
+_STEADY_S = 0.4
+_LEAST_CYCLES = 8
+_SLOW_PERIOD_S = 0.5
+_SLOW_LINES = (1, 2, 3, 5, 7)
+_WAVE_SHARE_OF_RATED = 0.2
+_TORQUE_SHARE_OF_RATED = 0.5
+_REACH_SHARE_OF_RATED = 0.6
+_THOROUGHNESS = 3
+_SLOWEST_CYCLE = 0.011
+"""A slower link sees nothing of a speed loop but its end."""
+_SURE = 0.05
+"""The widest spread of a value that is reported."""
+_FOLLOWS = 0.8
+_UNIT_TOLERANCE = 0.05
+_LONGEST_S = 40.0
+_UNITS = "Check the speed unit in the drive and in its profile, and drive.counts_per_rev."
+
+
+def survey_outlook(plan: Plan) -> Outlook:
+    motor = plan.bench.motor
+    peaks = {"peak_torque_nm": motor.rated_torque_nm, "stop_torque_nm": motor.rated_torque_nm}
+    return peaks | {"peak_speed_rpm": motor.max_rpm, "duration_s": _LONGEST_S, "survey": 1}
+
+
+def survey(desk: Desk, has_offset: bool) -> dict[str, float]:
+    """Leaves out what the drive or its link does not show. Raises `Halt` at a wrong sign or unit."""
+    shaft = FreeShaft(replace(desk, creep_speed=_CRUISE_SHARE * desk.trip_speed))
+    cruise = shaft.desk.creep_speed
+    _, crawled = _leg(shaft, _CRAWL_SHARE * cruise)
+    if crawled is not None and abs(crawled) > 2:
+        raise _wrong_unit(crawled)
+    backward, turned = _leg(shaft, -cruise)
+    _check_follows(backward, -cruise)
+    if turned is not None and abs(turned - 1) > _UNIT_TOLERANCE:
+        raise _wrong_unit(turned)
+    forward = _cruise(shaft, cruise)
+    torque, friction = forward[:, 1], float(forward[:, 1].mean() - backward[:, 1].mean()) / 2
+    figures = {
+        "friction_nm": max(friction, 0.0),
+        "cruise_rpm": cruise / RPM,
+        "torque_ripple_nm": float(torque.std()),
+        "torque_jitter_nm": float(np.diff(torque).std()) / math.sqrt(2),
+    } | ({} if turned is None else {"position_per_speed": turned})
+    if has_offset:
+        figures |= _by_offset(shaft)
+    elif desk.cycle_time < _SLOWEST_CYCLE:
+        figures |= _by_speed(shaft)
+    elif friction < -5 * figures["torque_ripple_nm"] / math.sqrt(len(torque)):
+        raise _reversed_torque()
+    _cruise(shaft, 0.0)
+    return figures
+
+
+def _cycles(shaft: FreeShaft, time: float) -> int:
+    return max(round(time / shaft.desk.cycle_time), _LEAST_CYCLES)
+
+
+def _cruise(shaft: FreeShaft, speed: float) -> Array:
+    """The samples once it has settled there."""
+    shaft.ramp_to(speed, _cycles(shaft, _RAMP_S))
+    shaft.hold(_cycles(shaft, _RAMP_S))
+    return shaft.hold(_cycles(shaft, _STEADY_S if speed else 0.0))
+
+
+def _leg(shaft: FreeShaft, speed: float) -> tuple[Array, float | None]:
+    """From rest to rest: the steady samples, and the angle turned for each radian that was asked."""
+    shaft.hold(_LEAST_CYCLES)
+    before, asked = shaft.position(), shaft.asked_angle
+    steady = _cruise(shaft, speed)
+    _cruise(shaft, 0.0)
+    after = shaft.position()
+    if before is None or after is None or after == before:
+        return steady, None
+    # A drive with no integral gain is held back by friction, and says so in its speed.
+    lag = float(np.clip(steady[:, 0].mean() / speed, _FOLLOWS, 1.0))
+    turned = (after - before) / (shaft.asked_angle - asked)
+    return steady, min(turned, turned / lag, key=lambda each: abs(each - 1))
+
+
+def _check_follows(steady: Array, speed: float) -> None:
+    share = float(steady[:, 0].mean()) / speed
+    if _FOLLOWS <= share <= 1 / _FOLLOWS:
+        return
+    remedy = f"Check that the shaft is free, and that no brake or limit holds it. {_UNITS}"
+    if share < -0.1:
+        remedy = "Its speed report has the wrong sign. Correct the polarity in the drive or its profile."
+    raise Halt(
+        "not-valid", f"asked for {speed / RPM:.4g} rpm, the drive reports {share * speed / RPM:.4g}. {remedy}"
+    )
+
+
+def _wrong_unit(turned: float) -> Halt:
+    if turned < 0:
+        return Halt(
+            "not-valid",
+            "the drive's position runs against its speed. Give both the same polarity in the drive.",
+        )
+    return Halt(
+        "not-valid", f"by its position, the shaft turned {turned:.3g} times as fast as was asked. {_UNITS}"
+    )
+
+
+def _reversed_torque() -> Halt:
+    return Halt(
+        "not-valid",
+        "the drive reports a negative torque while it speeds the shaft up, so the machine would run away. "
+        "Correct the torque's polarity in the drive or its profile.",
+    )
+
+
+def _check_torque_sign(response: Response) -> None:
+    """A rotor's torque leads its speed by a quarter of a period."""
+    speed, torque = response.values[:, :3]
+    if float((torque * np.conj(speed)).imag.sum()) < -0.5 * float(np.abs(torque * speed).sum()):
+        raise _reversed_torque()
+
+
+def _slow_wave(shaft: FreeShaft, on_speed: bool) -> Wave:
+    """It shows the integral gain, which acts below the lines of the quick one."""
+    return Wave(max(_cycles(shaft, _SLOW_PERIOD_S), 2 * QUICK.period), _SLOW_LINES, on_speed)
+
+
+def _by_offset(shaft: FreeShaft) -> dict[str, float]:
+    rated, check, slow = shaft.desk.rated_torque, OffsetCheck(shaft, _THOROUGHNESS), _slow_wave(shaft, False)
+    amplitude = shaft.amplitude_for(slow, FIRST_SHARE_OF_RATED * rated, _WAVE_SHARE_OF_RATED * rated)
+    response = shaft.respond(slow, amplitude, range(3, 4), 0.0)
+    _check_torque_sign(response)
+    fitted = check.fit(response)
+    reaches = [check.reach(sense * _REACH_SHARE_OF_RATED * rated, fitted) for sense in (-1, 1)]
+    cuts = [reach.torque for reach in reaches if reach.clamped]
+    return loop_figures(fitted) | _spreads(fitted) | ({"offset_limit_nm": min(cuts)} if cuts else {})
+
+
+def _by_speed(shaft: FreeShaft) -> dict[str, float]:
+    desk, responses = shaft.desk, []
+    most_torque = _TORQUE_SHARE_OF_RATED * desk.rated_torque
+    for wave, periods in ((_slow_wave(shaft, True), 3), (replace(QUICK, on_speed=True), 10)):
+        amplitude = shaft.amplitude_for(wave, 0.03 * desk.creep_speed, 0.6 * desk.creep_speed, most_torque)
+        responses.append(shaft.respond(wave, amplitude, range(periods, periods + 1), 0.0))
+    _check_torque_sign(responses[0])
+    fitted = fit_loop(responses, desk.cycle_time, desk.delay_cycles, shaft.keep_fed)
+    if max(fitted.spread.inertia, fitted.spread.gain) > _SURE:
+        return {}
+    return {key: value for key, value in loop_figures(fitted).items() if "offset" not in key} | _spreads(
+        fitted
+    )
+
+
+def _spreads(fitted: Fitted) -> dict[str, float]:
+    return {"rotor_inertia_spread": fitted.spread.inertia, "speed_gain_spread": fitted.spread.gain}

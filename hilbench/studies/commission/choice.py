@@ -1,0 +1,106 @@
+"""From the measurements to the keys of [drive], each tried on the drive as a run would, without enabling."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from hilbench.bench.load import load_bench
+from hilbench.bench.wiring import Wiring
+from hilbench.errors import InputError
+from hilbench.judging.scope import OFFSET_GAIN_TOLERANCE
+from hilbench.rig.start_up import measured_keys
+from hilbench.runs.drive_tools import rehearse
+from hilbench.studies.commission.advice import foreseen_trip, tuning_advice
+from hilbench.studies.commission.findings import Findings
+from hilbench.studies.commission.plate import emulated_gains, emulated_motor
+from hilbench.studies.commission.result import Commissioning
+from hilbench.studies.commission.scales import Scales, scales_for
+from hilbench.studies.commission.truth import why_untrue
+
+_SHADOW = "The file uses shadow, in which the drive feels no load: it proves the link and the speed only."
+
+
+@dataclass(frozen=True)
+class _Trial:
+    changes: dict[str, Any] = field(default_factory=dict)
+    untrue: str | None = None
+    notes: list[str] = field(default_factory=list)
+    advice: str = ""
+    trip: str | None = None
+
+
+def choose(findings: Findings) -> Commissioning:
+    wiring, free = findings.wiring, "coupling" not in findings.stated
+    lacks_offset = wiring.coupling == "offset" and findings.no_offset
+    best = trial = _Trial(untrue=findings.no_offset) if lacks_offset else _try(findings, wiring.coupling)
+    problem, notes = best.trip, []
+    if best.untrue and free and wiring.coupling == "offset" and "shadow" in wiring.tested.profile.couplings:
+        trial = _try(findings, "shadow")
+        problem = f"No coupling can be true: {best.untrue} {trial.untrue or _SHADOW}"
+    elif best.untrue:
+        problem = f"The run would not be valid in {wiring.coupling}: {best.untrue}"
+    elif free and wiring.coupling == "shadow":
+        notes = [f"{_why_shadow(wiring)} {_SHADOW}"]
+    bench = load_bench(findings.plan.bench, trial.changes)
+    notes = [*findings.notes, *trial.notes, *notes]
+    return Commissioning(findings.drive, findings.measured, bench, trial.changes, best.advice, notes, problem)
+
+
+def _try(findings: Findings, coupling: str) -> _Trial:
+    bench, measured, stated = findings.plan.bench, findings.measured, findings.stated
+    scales = Scales(bench.drive.torque_scale, bench.drive.speed_scale)
+    if findings.plate:
+        scales = scales_for(findings.plan, coupling, findings.plate, measured, stated.get("speed_scale"))
+    changes = _keys(findings, coupling, stated.get("torque_scale", scales.torque), scales.speed)
+    notes = [] if "torque_scale" in stated else scales.notes
+    if coupling == "offset" and abs(measured["offset_gain"] - 1) > OFFSET_GAIN_TOLERANCE:
+        wrong = (
+            f"the drive applies {measured['offset_gain']:.0%} of the torque offset that it is sent. Correct "
+            "the offset's unit, sign or gain in the drive or its profile."
+        )
+        return _Trial(changes, wrong)
+    try:
+        prepared = rehearse(load_bench(bench, changes), judge=coupling != "offset")
+    except InputError as error:
+        return _Trial(changes, str(error), notes)
+    plan, delay = prepared.plan, prepared.delay
+    assert plan.wiring
+    changes["drive.rate_hz"] = plan.wiring.exchange_rate_hz
+    if "speed_gain_nm_s" not in measured:
+        return _Trial(changes, None, notes)
+    untrue = why_untrue(plan, delay, scales) if coupling == "offset" else None
+    trip = None if untrue or coupling == "shadow" else foreseen_trip(plan, prepared.gains)
+    return _Trial(changes, untrue, notes, tuning_advice(plan, delay), trip)
+
+
+def _keys(findings: Findings, coupling: str, torque_scale: float, speed_scale: float) -> dict[str, Any]:
+    bench = findings.plan.bench
+    measured = {key: float(f"{value:.4g}") for key, value in findings.measured.items()}
+    keys = {
+        "coupling": coupling,
+        "rate_hz": findings.stated.get("rate_hz"),
+        "torque_scale": torque_scale,
+        "speed_scale": speed_scale,
+    }
+    if "rotor_inertia_kg_m2" in measured:
+        keys["rotor_inertia_kg_m2"] = measured["rotor_inertia_kg_m2"]
+    outdated = sorted(bench.drive.measured.model_fields_set) if bench.drive.measured else []
+    table = dict.fromkeys(outdated) | measured_keys(measured)
+    changes = {f"drive.{key}": value for key, value in keys.items()}
+    changes |= {f"drive.measured.{key}": value for key, value in table.items()}
+    if bench.drive.emulate and findings.plate:
+        # The drive that is run must be the one that was measured.
+        motor = emulated_motor(bench)
+        if (torque_scale, speed_scale) == (bench.drive.torque_scale, bench.drive.speed_scale):
+            motor = {"rotor_inertia_kg_m2": motor["rotor_inertia_kg_m2"]}
+        changes |= {
+            f"emulator.{key}": float(f"{value:.6g}")
+            for key, value in (motor | emulated_gains(bench)).items()
+            if getattr(bench.emulator, key) is None
+        }
+    return changes
+
+
+def _why_shadow(wiring: Wiring) -> str:
+    if "dyno" in wiring.tested.profile.couplings:
+        return "This drive has no torque offset, so only a second drive can load it: see [drive.load]."
+    return "This link is too slow to bring a load to the drive, which takes a rate of 200 Hz or more."

@@ -1,0 +1,84 @@
+"""Getting the measurements: by a run of its own, with all of a run's guards."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from hilbench.bench.load import load_bench
+from hilbench.bench.schema import Bench
+from hilbench.bench.wiring import Wiring, tested_endpoint, wiring_of
+from hilbench.control.plan import Plan, make_plan
+from hilbench.errors import HilbenchError, InputError
+from hilbench.runs.drive_tools import read_plate, rehearse
+from hilbench.runs.gate import Confirm
+from hilbench.runs.run import Progress, job_for, run_job
+from hilbench.sessions.describe import drive_text, warnings_of
+from hilbench.studies.commission.plate import Plate, desk_bench, plate_of
+
+
+@dataclass(frozen=True)
+class Findings:
+    plan: Plan
+    """The user's machine and move."""
+    wiring: Wiring
+    """With the coupling that is to be tried first."""
+    stated: Mapping[str, Any]
+    """The keys of [drive] that the user has chosen."""
+    drive: str
+    plate: Plate | None = None
+    """None for firmware, which has no motor."""
+    measured: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    no_offset: str | None = None
+    """Why the drive cannot be sent the offset that its profile promises."""
+
+
+def measure(bench: Bench, stated: Mapping[str, Any], confirm: Confirm, progress: Progress | None) -> Findings:
+    has_load_drive = bench.drive.load.address or bench.drive.load.node is not None
+    coupling = stated.get("coupling") or ("dyno" if has_load_drive else None)
+    wiring = wiring_of(
+        load_bench(bench, {"drive.coupling": coupling, "drive.rate_hz": stated.get("rate_hz")})
+    )
+    assert wiring
+    plan = make_plan(bench, wiring)
+    plan.plant.close()
+    if wiring.coupling == "feedback":
+        note = "This firmware has no motor to measure, and takes its gains from the bench."
+        return Findings(plan, wiring, stated, tested_endpoint(bench).label, notes=[note])
+    plate = plate_of(bench, *read_plate(bench))
+    desk, no_offset = _desk(bench, plate, wiring, stated)
+    session = run_job(replace(job_for(desk), survey=True), confirm=confirm, progress=progress)
+    ending = session.result.ending
+    assert ending
+    if ending.cause != "completed" or ending.warnings:
+        raise HilbenchError(" ".join([f"commissioning was aborted: {ending.reason}", *ending.warnings]))
+    notes = [*warnings_of(session), *_gaps(plate, ending.measured)]
+    return Findings(plan, wiring, stated, drive_text(session.info), plate, ending.measured, notes, no_offset)
+
+
+def _desk(bench: Bench, plate: Plate, wiring: Wiring, stated: Mapping[str, Any]) -> tuple[Bench, str | None]:
+    """The offset shows the most of a drive, so it is used wherever the drive takes one."""
+    by_speed = desk_bench(bench, plate, "shadow", stated.get("rate_hz"))
+    if "offset" not in wiring.tested.profile.couplings or wiring.coupling == "shadow":
+        return by_speed, None
+    by_offset = load_bench(by_speed, {"drive.coupling": "offset"})
+    try:
+        rehearse(by_offset, judge=False)
+    except InputError as error:
+        if stated.get("coupling") == "offset":
+            raise
+        return by_speed, str(error)
+    return by_offset, None
+
+
+def _gaps(plate: Plate, measured: Mapping[str, float]) -> list[str]:
+    notes = []
+    if plate.top_is_assumed:
+        notes.append(
+            f"The drive reports no top speed, so {plate.top_rpm:g} rpm was assumed. State drive.max_rpm."
+        )
+    if "position_per_speed" not in measured:
+        notes.append("The drive reports no position, so its speed unit was not checked.")
+    if "speed_gain_nm_s" not in measured:
+        notes.append("The rotor's inertia and the drive's gains could not be told over this link.")
+    return notes

@@ -1,0 +1,58 @@
+"""What commissioning found and chose."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hilbench.bench.schema import Bench
+
+FIGURES = {
+    "rotor_inertia_kg_m2": ("Rotor's inertia", "kg·m²"),
+    "friction_nm": ("Friction", "N·m"),
+    "speed_gain_nm_s": ("Speed gain", "N·m per rad/s"),
+    "speed_integral_gain_nm": ("Integral gain", "N·m/rad"),
+    "speed_lag_ms": ("Lag of the speed report", "ms"),
+    "torque_lag_ms": ("Lag of the torque report", "ms"),
+    "offset_gain": ("Gain of the torque offset", ""),
+    "torque_ripple_nm": ("Noise of the torque, RMS", "N·m"),
+    "position_per_speed": ("Angle turned, per angle asked", ""),
+}
+
+
+@dataclass(frozen=True)
+class Commissioning:
+    drive: str
+    measured: dict[str, float]
+    """In the bench motor's own terms. What the drive or its link does not show is left out."""
+    bench: Bench
+    """With the measurements and the choices."""
+    changes: dict[str, Any]
+    """The keys that make it so; None removes one."""
+    advice: str
+    """How the drive's tuning suits the machine."""
+    notes: list[str]
+    problem: str | None
+    """Why no coupling can be true or the move would trip, and what would help."""
+    path: Path | None = None
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        return self.bench.drive.model_dump(include={"coupling", "rate_hz", "torque_scale", "speed_scale"})
+
+    @property
+    def rows(self) -> list[tuple[str, str]]:
+        """For people."""
+        found = [
+            (label, f"{self.measured[key]:.3g} {unit}".rstrip() if key in self.measured else "not measured")
+            for key, (label, unit) in FIGURES.items()
+        ]
+        return found + [
+            (f"drive.{key}", f"{value:g}" if isinstance(value, float) else str(value))
+            for key, value in self.choices.items()
+            if value
+        ]
+
+    def to_json(self) -> dict[str, Any]:
+        said = {"advice": self.advice, "notes": self.notes, "problem": self.problem}
+        where = {"drive": self.drive, "bench": str(self.path) if self.path else None}
+        return dict.fromkeys(FIGURES) | self.measured | self.choices | said | where
