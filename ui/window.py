@@ -25,6 +25,7 @@ from ui.pages.history import HistoryPage
 from ui.pages.home import HomePage
 from ui.pages.run import RunPage
 from ui.pages.setup import SetupPage
+from ui.studies.commission import CommissionView
 from ui.studies.tabs import BodeView, SizingView, SuiteView
 from ui.widgets import button, column, holder, on_any_screen, row
 from ui.workspace import Workspace, reference_document
@@ -55,7 +56,14 @@ class Window(QMainWindow):
             view(workspace, station, self.use_bench) for view in (SizingView, BodeView, SuiteView)
         )
         self.studies = QTabWidget()
-        for name, view in (("Sizing", self.sizing), ("Bode plot", self.bode), ("Suite", self.suite)):
+        self.commission = CommissionView(workspace, station, self.use_bench)
+        tabs = {
+            "Sizing": self.sizing,
+            "Commission": self.commission,
+            "Bode plot": self.bode,
+            "Suite": self.suite,
+        }
+        for name, view in tabs.items():
             self.studies.addTab(view, name)
         self.pages: dict[str, QWidget] = {
             "Home": self.home,

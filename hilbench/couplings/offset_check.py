@@ -15,8 +15,8 @@ from hilbench.couplings.free_shaft import FreeShaft
 from hilbench.couplings.speed_loop import QUICK, Fitted, Response, fit_loop
 
 FIRST_SHARE_OF_RATED = 0.01
+MOST_SHARE_OF_RATED = 0.2
 
-_MOST_SHARE_OF_RATED = 0.2
 _PERIODS = 5
 _LEAST_CLARITY = 4.0
 _MOST_PERIODS = 30
@@ -25,6 +25,10 @@ _LONGEST_RAMP_S = 1.5
 _LEAST_RAMP_S = 0.1
 _BISECTIONS = 4
 _ALIVE_SHARE = 0.6
+
+
+class Unresponsive(Halt):
+    """The wave is lost in the noise, or does not act."""
 
 
 class Reach(NamedTuple):
@@ -39,16 +43,18 @@ class Reach(NamedTuple):
 class OffsetCheck:
     """Of a shaft that turns at its creep speed. `thoroughness` multiplies the clarity that is waited for."""
 
-    def __init__(self, shaft: FreeShaft, thoroughness: int = 1) -> None:
+    def __init__(
+        self, shaft: FreeShaft, thoroughness: int = 1, most_share: float = MOST_SHARE_OF_RATED
+    ) -> None:
         self._shaft, desk = shaft, shaft.desk
-        first, most = (share * desk.rated_torque for share in (FIRST_SHARE_OF_RATED, _MOST_SHARE_OF_RATED))
+        first, most = (share * desk.rated_torque for share in (FIRST_SHARE_OF_RATED, most_share))
         self._amplitude = shaft.amplitude_for(QUICK, first, most)
         step = _PERIODS * thoroughness
         periods = range(step, _MOST_PERIODS * thoroughness + 1, step)
         self.response = shaft.respond(QUICK, self._amplitude, periods, _WANTED_CLARITY * thoroughness)
         self._thoroughness = thoroughness
         if self.response.clarity < _LEAST_CLARITY:
-            raise Halt(
+            raise Unresponsive(
                 "not-valid",
                 f"the rotor does not respond to a torque offset of ±{self._amplitude:.3g} N·m, so the drive "
                 "would not feel the load. Check that the shaft is free and that the drive's torque offset "

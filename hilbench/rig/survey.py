@@ -1,6 +1,7 @@
 """What commissioning measures of a drive on its free shaft, starting small. All in the drive's own terms."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +9,14 @@ import numpy as np
 from hilbench.control.halt import Halt
 from hilbench.control.plan import Plan
 from hilbench.couplings.free_shaft import Desk, FreeShaft
-from hilbench.couplings.offset_check import FIRST_SHARE_OF_RATED, OffsetCheck
+from hilbench.couplings.offset_check import (
+    FIRST_SHARE_OF_RATED,
+    MOST_SHARE_OF_RATED,
+    OffsetCheck,
+    Unresponsive,
+)
 from hilbench.couplings.speed_loop import QUICK, Array, Fitted, Response, Wave, fit_loop
+from hilbench.judging.scope import OFFSET_GAIN_TOLERANCE
 from hilbench.rig.outlook import Outlook
 from hilbench.rig.start_up import loop_figures
 from hilbench.units import RPM
@@ -22,7 +29,8 @@ _STEADY_S = 0.4
 _LEAST_CYCLES = 8
 _SLOW_PERIOD_S = 0.5
 _SLOW_LINES = (1, 2, 3, 5, 7)
-_WAVE_SHARE_OF_RATED = 0.2
+_SMALL_WAVE_SHARE_OF_RATED = 0.03
+_RESTLESS_SHARE_OF_RATED = 0.4
 _TORQUE_SHARE_OF_RATED = 0.5
 _REACH_SHARE_OF_RATED = 0.6
 _THOROUGHNESS = 3
@@ -30,6 +38,7 @@ _SLOWEST_CYCLE = 0.011
 """A slower link sees nothing of a speed loop but its end."""
 _SURE = 0.05
 """The widest spread of a value that is reported."""
+_VAGUE = 0.2
 _FOLLOWS = 0.8
 _UNIT_TOLERANCE = 0.05
 _LONGEST_S = 40.0
@@ -46,7 +55,13 @@ def survey(desk: Desk, has_offset: bool) -> dict[str, float]:
     """Leaves out what the drive or its link does not show. Raises `Halt` at a wrong sign or unit."""
     shaft = FreeShaft(replace(desk, creep_speed=_CRUISE_SHARE * desk.trip_speed))
     cruise = shaft.desk.creep_speed
-    _, crawled = _leg(shaft, _CRAWL_SHARE * cruise)
+    crawling, crawled = _leg(shaft, _CRAWL_SHARE * cruise)
+    if (ripple := float(crawling[:, 1].std())) > _RESTLESS_SHARE_OF_RATED * desk.rated_torque:
+        raise Halt(
+            "not-valid",
+            f"at a crawl, the drive's torque swings by {ripple:.3g} N·m RMS. Its speed gain is too high for "
+            "the bare rotor or for its encoder: halve it, and try again.",
+        )
     if crawled is not None and abs(crawled) > 2:
         raise _wrong_unit(crawled)
     backward, turned = _leg(shaft, -cruise)
@@ -140,12 +155,30 @@ def _slow_wave(shaft: FreeShaft, on_speed: bool) -> Wave:
     return Wave(max(_cycles(shaft, _SLOW_PERIOD_S), 2 * QUICK.period), _SLOW_LINES, on_speed)
 
 
-def _by_offset(shaft: FreeShaft) -> dict[str, float]:
-    rated, check, slow = shaft.desk.rated_torque, OffsetCheck(shaft, _THOROUGHNESS), _slow_wave(shaft, False)
-    amplitude = shaft.amplitude_for(slow, FIRST_SHARE_OF_RATED * rated, _WAVE_SHARE_OF_RATED * rated)
+def _respond_to_offset(shaft: FreeShaft, most_share: float) -> tuple[OffsetCheck, Fitted]:
+    rated, slow = shaft.desk.rated_torque, _slow_wave(shaft, False)
+    check = OffsetCheck(shaft, _THOROUGHNESS, most_share)
+    amplitude = shaft.amplitude_for(slow, FIRST_SHARE_OF_RATED * rated, most_share * rated)
     response = shaft.respond(slow, amplitude, range(3, 4), 0.0)
     _check_torque_sign(response)
-    fitted = check.fit(response)
+    return check, check.fit(response)
+
+
+def _by_offset(shaft: FreeShaft) -> dict[str, float]:
+    rated, (check, fitted) = shaft.desk.rated_torque, _respond_to_offset(shaft, MOST_SHARE_OF_RATED)
+    if 0 < fitted.loop.offset_gain < 1 - OFFSET_GAIN_TOLERANCE:
+        # An offset that is cut below the wave's peaks passes for a weak one.
+        with suppress(Unresponsive):
+            gentler = _respond_to_offset(shaft, _SMALL_WAVE_SHARE_OF_RATED)
+            if gentler[1].loop.offset_gain > (1 + OFFSET_GAIN_TOLERANCE) * fitted.loop.offset_gain:
+                check, fitted = gentler
+    if max(fitted.spread.inertia, fitted.spread.gain) > _VAGUE:
+        raise Halt(
+            "not-valid",
+            "the rotor does not answer as a rigid one under a speed loop would. Take any belt, gear or soft "
+            "coupling off the shaft, switch the drive's notches and auto-tuning off, and lower its speed "
+            "gain if the motor hums.",
+        )
     reaches = [check.reach(sense * _REACH_SHARE_OF_RATED * rated, fitted) for sense in (-1, 1)]
     cuts = [reach.torque for reach in reaches if reach.clamped]
     return loop_figures(fitted) | _spreads(fitted) | ({"offset_limit_nm": min(cuts)} if cuts else {})

@@ -91,6 +91,26 @@ def test_a_run_against_a_drive_in_another_process(cli, profile, link, serve):
     assert {"overruns", "lateness_p99_us"} <= set(done.json["timing"])
 
 
+def test_commission_and_a_run_over_slcan_between_two_processes(cli):
+    motor = {
+        "rated_torque_nm": 1.27,
+        "rotor_inertia_kg_m2": 3e-4,
+        "speed_gain_nm_s": 0.03,
+        "speed_filter_ms": 2,
+    }
+    move = {"axis.cg_x_mm": 0, "axis.cg_y_mm": 0, "move.from_deg": 30, "move.to_deg": 31}
+    with emulating("cia402", *settings({f"emulator.{key}": value for key, value in motor.items()})) as port:
+        drive = ("--drive", "cia402", "--can", f"slcan:{port}", "--rate", 250)
+        found = cli("commission", *drive, *settings(SHORT_MOVE | PATIENT | move), "--yes", "--json")
+        assert found.status == 0, found.out
+        ran = cli("run", found.json["bench"], "--yes", "--json")
+    assert "must be free" in found.err and "1,000 rpm" in found.err
+    assert found.json["rotor_inertia_kg_m2"] == pytest.approx(3e-4, rel=0.1)
+    assert found.json["speed_gain_nm_s"] == pytest.approx(0.03, rel=0.15)
+    assert ran.status == 0, ran.out
+    assert ran.json["drive_disabled"] is True and "tuning" in ran.json["proved"]
+
+
 def test_profiles_lists_shows_and_checks(cli, tmp_path):
     assert [each["name"] for each in cli("profiles", "--json").json["profiles"]] == hilbench.profile_names()
     (tmp_path / "mine.toml").write_text(cli("profiles", "show", "a6-rs").out, encoding="utf-8")

@@ -8,7 +8,7 @@ import pytest
 
 import hilbench
 from hilbench import InputError
-from hilbench.couplings.offset_check import OffsetCheck
+from hilbench.rig.rig import Rig
 from tests.plant.axes import SMALL_AXIS
 from tests.runs.helpers import DOWN, SHORT_MOVE, emulated
 
@@ -104,9 +104,9 @@ def test_scales_map_the_machine_onto_a_small_motor(coupling, monkeypatch):
     from hilbench.drives.cia402 import PROTOCOL
 
     # Offset turns the shaft before the move too.
-    servos, before, rest = [], [0.0], OffsetCheck.come_to_rest
+    servos, before, check = [], [0.0], Rig.check_offset
     monkeypatch.setattr(
-        OffsetCheck, "come_to_rest", lambda check: (rest(check), before.append(servos[0].shaft.angle))
+        Rig, "check_offset", lambda *given: (check(*given), before.append(servos[0].shaft.angle))[0]
     )
     keys = SHORT_MOVE | {"drive.coupling": coupling}
     small = emulated(

@@ -130,6 +130,22 @@ def study(user, view):
     return view
 
 
+def test_commissioning_is_offered_to_the_bench_that_it_was_made_for(user):
+    workspace = user.window.workspace
+    workspace.edit({"drive.profile": "cia402", "drive.emulate": True, "emulator.rated_torque_nm": 1.27})
+    view = study(user, user.window.commission)
+    assert not view.adopt.isEnabled()
+    user.until(view.adopt.isEnabled)
+    assert (
+        dict(view.table.texts())["drive.speed_scale"] == "0.75" and "on this machine" in view.message.text()
+    )
+    workspace.edit({"axis.model": "two-mass"})
+    assert not view.adopt.isEnabled()
+    workspace.edit({"axis": None})
+    user.click(view.adopt)
+    assert workspace.bench.drive.speed_scale == 0.75 and workspace.bench.drive.measured.speed_gain_nm_s
+
+
 def test_sizing_and_the_bode_plot(user):
     user.window.workspace.edit({"axis.model": "two-mass"})
     sizing = study(user, user.window.sizing)

@@ -13,7 +13,7 @@ from hilbench.studies.commission.advice import foreseen_trip, tuning_advice
 from hilbench.studies.commission.findings import Findings
 from hilbench.studies.commission.plate import emulated_gains, emulated_motor
 from hilbench.studies.commission.result import Commissioning
-from hilbench.studies.commission.scales import Scales, scales_for
+from hilbench.studies.commission.scales import scales_for
 from hilbench.studies.commission.truth import why_untrue
 
 _SHADOW = "The file uses shadow, in which the drive feels no load: it proves the link and the speed only."
@@ -47,9 +47,7 @@ def choose(findings: Findings) -> Commissioning:
 
 def _try(findings: Findings, coupling: str) -> _Trial:
     bench, measured, stated = findings.plan.bench, findings.measured, findings.stated
-    scales = Scales(bench.drive.torque_scale, bench.drive.speed_scale)
-    if findings.plate:
-        scales = scales_for(findings.plan, coupling, findings.plate, measured, stated.get("speed_scale"))
+    scales = scales_for(findings.plan, coupling, findings.plate, measured, stated.get("speed_scale"))
     changes = _keys(findings, coupling, stated.get("torque_scale", scales.torque), scales.speed)
     notes = [] if "torque_scale" in stated else scales.notes
     if coupling == "offset" and abs(measured["offset_gain"] - 1) > OFFSET_GAIN_TOLERANCE:
@@ -87,14 +85,14 @@ def _keys(findings: Findings, coupling: str, torque_scale: float, speed_scale: f
     table = dict.fromkeys(outdated) | measured_keys(measured)
     changes = {f"drive.{key}": value for key, value in keys.items()}
     changes |= {f"drive.measured.{key}": value for key, value in table.items()}
-    if bench.drive.emulate and findings.plate:
+    if bench.drive.emulate:
         # The drive that is run must be the one that was measured.
         motor = emulated_motor(bench)
         if (torque_scale, speed_scale) == (bench.drive.torque_scale, bench.drive.speed_scale):
             motor = {"rotor_inertia_kg_m2": motor["rotor_inertia_kg_m2"]}
         changes |= {
             f"emulator.{key}": float(f"{value:.6g}")
-            for key, value in (motor | emulated_gains(bench)).items()
+            for key, value in (motor | ({} if coupling == "feedback" else emulated_gains(bench))).items()
             if getattr(bench.emulator, key) is None
         }
     return changes

@@ -8,12 +8,15 @@ from hilbench.bench.load import load_bench
 from hilbench.bench.schema import Bench
 from hilbench.bench.wiring import Wiring, tested_endpoint, wiring_of
 from hilbench.control.plan import Plan, make_plan
+from hilbench.drives.base import MotorFacts
 from hilbench.errors import HilbenchError, InputError
 from hilbench.runs.drive_tools import read_plate, rehearse
 from hilbench.runs.gate import Confirm
 from hilbench.runs.run import Progress, job_for, run_job
 from hilbench.sessions.describe import drive_text, warnings_of
 from hilbench.studies.commission.plate import Plate, desk_bench, plate_of
+
+_USUAL_RPM = 3000.0
 
 
 @dataclass(frozen=True)
@@ -25,8 +28,7 @@ class Findings:
     stated: Mapping[str, Any]
     """The keys of [drive] that the user has chosen."""
     drive: str
-    plate: Plate | None = None
-    """None for firmware, which has no motor."""
+    plate: Plate
     measured: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     no_offset: str | None = None
@@ -44,8 +46,10 @@ def measure(bench: Bench, stated: Mapping[str, Any], confirm: Confirm, progress:
     plan.plant.close()
     if wiring.coupling == "feedback":
         note = "This firmware has no motor to measure, and takes its gains from the bench."
-        return Findings(plan, wiring, stated, tested_endpoint(bench).label, notes=[note])
-    plate = plate_of(bench, *read_plate(bench))
+        motor = bench.motor
+        plate = plate_of(bench, read_plate(bench)[0], MotorFacts(motor.rated_torque_nm), motor.max_rpm)
+        return Findings(plan, wiring, stated, tested_endpoint(bench).label, plate, notes=[note])
+    plate = plate_of(bench, *read_plate(bench), min(_USUAL_RPM, bench.motor.max_rpm))
     desk, no_offset = _desk(bench, plate, wiring, stated)
     session = run_job(replace(job_for(desk), survey=True), confirm=confirm, progress=progress)
     ending = session.result.ending

@@ -12,8 +12,6 @@ from hilbench.errors import InputError
 from hilbench.rig.emulated_motor import servo_settings
 from hilbench.units import RPM
 
-ASSUMED_RPM = 3000.0
-
 _SPEED_SHARE = 1 / 3
 _TORQUE_SHARE = 0.9
 _STAND_IN_INERTIA = 1e-3
@@ -27,7 +25,7 @@ class Plate:
     top_is_assumed: bool
 
 
-def plate_of(bench: Bench, identity: Identity, facts: MotorFacts) -> Plate:
+def plate_of(bench: Bench, identity: Identity, facts: MotorFacts, assumed_rpm: float) -> Plate:
     """Where the drive and the user both say, the lower figure holds."""
     ratings, keys = identity.ratings, bench.drive
     by_current = facts.rated_current_a and abs(facts.rated_current_a * (facts.torque_constant_nm_a or 0.0))
@@ -41,8 +39,7 @@ def plate_of(bench: Bench, identity: Identity, facts: MotorFacts) -> Plate:
     top_rpm = min(
         filter(None, (ratings.max_speed and ratings.max_speed / RPM, keys.max_rpm, emulated)), default=None
     )
-    assumed = min(ASSUMED_RPM, bench.motor.max_rpm)
-    return Plate(rated, ratings.torque_limit, round(top_rpm or assumed, 3), top_rpm is None)
+    return Plate(rated, ratings.torque_limit, round(top_rpm or assumed_rpm, 3), top_rpm is None)
 
 
 def desk_bench(bench: Bench, plate: Plate, coupling: str, rate_hz: float | None) -> Bench:

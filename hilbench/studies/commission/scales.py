@@ -32,7 +32,7 @@ def scales_for(
     motor, notes = plan.bench.motor, []
     speed_is_free, speed = speed is None, speed or figures(min(plate.top_rpm / motor.max_rpm, 1.0))
     by_rating = plate.rated_torque / motor.rated_torque_nm
-    same_motor = abs(by_rating - 1) <= _SAME and speed == 1
+    same_motor = abs(by_rating - 1) <= _SAME and speed == 1 and coupling != "feedback"
     most = by_rating if plate.torque_limit is None else plate.torque_limit / motor.peak_torque_nm
     most = 1.0 if same_motor else figures(most)
     if coupling != "offset":
@@ -55,6 +55,12 @@ def scales_for(
         speed = max(figures(first_mass * torque / inertia), _LEAST_SPEED_SCALE)
         notes.append(
             "The bench motor's rotor is heavy for its torque, so speed_scale is lowered to let it keep up."
+        )
+    rotors = inertia * speed / torque / (plan.bench.rotor_inertia or first_mass)
+    if rotors > 1 + 3 * _SAME and not same_motor:
+        notes.append(
+            f"The drive's limit sets torque_scale, so its rotor stands for {rotors:.2g} times the machine's, and "
+            "the drive acts that much stiffer than it would on the machine's own motor."
         )
     return Scales(torque, speed, least, most, notes)
 

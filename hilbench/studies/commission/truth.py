@@ -1,5 +1,6 @@
 """Whether `offset` can be true of a measured drive on this machine, and what would make it so."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ from hilbench.units import MS
 
 _TOO_NOISY = 2.0
 _USEFUL_SHARE = 1 / 3
+_AMPLE_BANDWIDTH = math.tau * 20
 _QUICKEST_LAG = 0.25e-3 + DRIVE_LOOP_DELAY
 _ADDED_ROTORS = 3.0
 _LEAST_MARGIN = 0.08
@@ -41,8 +43,9 @@ def why_untrue(plan: Plan, delay: Delay, scales: Scales) -> str | None:
 
 def _lacking_rotors(plan: Plan, delay: Delay, gains: Gains) -> float:
     """How much heavier the rotor must be before a drive could run on it with a gain of any use."""
+    wanted = min(wanted_speed_gain(plan), _AMPLE_BANDWIDTH * plan.total_inertia)
     per_inertia = min(DESIGN_PHASE / _QUICKEST_LAG, _ADDED_ROTORS / (delay.cycles * plan.cycle_time))
-    return _USEFUL_SHARE * wanted_speed_gain(plan) / max(per_inertia * plan.rotor_inertia, gains.speed)
+    return _USEFUL_SHARE * wanted / max(per_inertia * plan.rotor_inertia, gains.speed)
 
 
 def _too_light(plan: Plan, lacking: float, scales: Scales) -> str:

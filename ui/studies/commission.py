@@ -1,0 +1,48 @@
+"""The tab that measures the drive on its free shaft, and offers the result to the open bench."""
+
+from collections.abc import Callable
+from typing import Any
+
+from hilbench.bench.schema import Bench
+from ui.control.leash import Leash
+from ui.control.station import Station
+from ui.studies.view import Findings, StudyView, Use
+from ui.widgets import Table, button, row
+from ui.workspace import Workspace
+
+_ABOUT = (
+    "Turns the free shaft of the drive chosen under Connection, gently, and measures it. It then chooses the "
+    "rate, the coupling and the scales for this machine. The shaft must not be joined to anything."
+)
+
+
+class CommissionView(StudyView):
+    def __init__(self, workspace: Workspace, station: Station, use: Use) -> None:
+        super().__init__(workspace, station, use)
+        self._offer: tuple[Bench, dict[str, Any]] | None = None
+        self.adopt = button("Use in this bench", self._adopt, "Sets the [drive] keys. Undo takes them back.")
+        self.arrange(_ABOUT, row(self.adopt, None), Table(["", "At the bench motor"], wide=1), pictured=False)
+        workspace.changed.connect(self._enable)
+
+    def work(self, bench: Bench) -> Callable[[Leash], Findings]:
+        self._offer = None
+
+        def measure(leash: Leash) -> Findings:
+            from hilbench.studies.commission import commission
+
+            result = commission(bench, confirm=leash.confirm, progress=leash.progress)
+            self._offer = bench, result.changes
+            said = filter(None, (f"Measured {result.drive}.", result.problem, result.advice, *result.notes))
+            return Findings(" ".join(said), "bad" if result.problem else "good", list(result.rows))
+
+        return measure
+
+    def _adopt(self) -> None:
+        if self._offer:
+            self.workspace.edit(self._offer[1])
+
+    def _enable(self) -> None:
+        super()._enable()
+        # The choices hold only for the machine and the drive that they were made for.
+        current = self._offer is not None and self._offer[0] == self.workspace.bench
+        self.adopt.setEnabled(current and not self.station.busy)
