@@ -26,6 +26,9 @@ _CRUISE_SHARE = 0.375
 _CRAWL_SHARE = 0.1
 _RAMP_S = 0.3
 _STEADY_S = 0.4
+_BLOCK_S = 0.1
+_MOST_SETTLING_S = 2.5
+_SETTLED_SHARE = 0.01
 _LEAST_CYCLES = 8
 _SLOW_PERIOD_S = 0.5
 _SLOW_LINES = (1, 2, 3, 5, 7)
@@ -57,11 +60,7 @@ def survey(desk: Desk, has_offset: bool) -> dict[str, float]:
     cruise = shaft.desk.creep_speed
     crawling, crawled = _leg(shaft, _CRAWL_SHARE * cruise)
     if (ripple := float(crawling[:, 1].std())) > _RESTLESS_SHARE_OF_RATED * desk.rated_torque:
-        raise Halt(
-            "not-valid",
-            f"at a crawl, the drive's torque swings by {ripple:.3g} N·m RMS. Its speed gain is too high for "
-            "the bare rotor or for its encoder: halve it, and try again.",
-        )
+        raise _restless(ripple)
     if crawled is not None and abs(crawled) > 2:
         raise _wrong_unit(crawled)
     backward, turned = _leg(shaft, -cruise)
@@ -77,7 +76,7 @@ def survey(desk: Desk, has_offset: bool) -> dict[str, float]:
         "torque_jitter_nm": float(np.diff(torque).std()) / math.sqrt(2),
     } | ({} if turned is None else {"position_per_speed": turned})
     if has_offset:
-        figures |= _by_offset(shaft)
+        figures |= _by_offset(shaft, figures["torque_ripple_nm"])
     elif desk.cycle_time < _SLOWEST_CYCLE:
         figures |= _by_speed(shaft)
     elif friction < -5 * figures["torque_ripple_nm"] / math.sqrt(len(torque)):
@@ -93,8 +92,21 @@ def _cycles(shaft: FreeShaft, time: float) -> int:
 def _cruise(shaft: FreeShaft, speed: float) -> Array:
     """The samples once it has settled there."""
     shaft.ramp_to(speed, _cycles(shaft, _RAMP_S))
-    shaft.hold(_cycles(shaft, _RAMP_S))
+    _settle(shaft)
     return shaft.hold(_cycles(shaft, _STEADY_S if speed else 0.0))
+
+
+def _settle(shaft: FreeShaft) -> None:
+    block, means = _cycles(shaft, _BLOCK_S), []
+    for _ in range(max(_cycles(shaft, _MOST_SETTLING_S) // block, 5)):
+        means.append(float(shaft.hold(block)[:, 0].mean()))
+        if len(means) >= 3 and np.ptp(means[-3:]) < _SETTLED_SHARE * shaft.desk.creep_speed:
+            return
+    raise Halt(
+        "not-valid",
+        f"the speed had not settled {_MOST_SETTLING_S:g} s after a ramp. The speed gain is too low for what "
+        "is on the shaft, or the integral gain too high for that gain. Retune the drive, and try again.",
+    )
 
 
 def _leg(shaft: FreeShaft, speed: float) -> tuple[Array, float | None]:
@@ -135,6 +147,14 @@ def _wrong_unit(turned: float) -> Halt:
     )
 
 
+def _restless(ripple: float) -> Halt:
+    return Halt(
+        "not-valid",
+        f"at a steady speed, the drive's torque swings by {ripple:.3g} N·m RMS. Its speed gain is too high "
+        "for the bare rotor or for its encoder: halve it, and try again.",
+    )
+
+
 def _reversed_torque() -> Halt:
     return Halt(
         "not-valid",
@@ -164,7 +184,7 @@ def _respond_to_offset(shaft: FreeShaft, most_share: float) -> tuple[OffsetCheck
     return check, check.fit(response)
 
 
-def _by_offset(shaft: FreeShaft) -> dict[str, float]:
+def _by_offset(shaft: FreeShaft, ripple: float) -> dict[str, float]:
     rated, (check, fitted) = shaft.desk.rated_torque, _respond_to_offset(shaft, MOST_SHARE_OF_RATED)
     if 0 < fitted.loop.offset_gain < 1 - OFFSET_GAIN_TOLERANCE:
         # An offset that is cut below the wave's peaks passes for a weak one.
@@ -173,6 +193,8 @@ def _by_offset(shaft: FreeShaft) -> dict[str, float]:
             if gentler[1].loop.offset_gain > (1 + OFFSET_GAIN_TOLERANCE) * fitted.loop.offset_gain:
                 check, fitted = gentler
     if max(fitted.spread.inertia, fitted.spread.gain) > _VAGUE:
+        if ripple > MOST_SHARE_OF_RATED * rated:
+            raise _restless(ripple)
         raise Halt(
             "not-valid",
             "the rotor does not answer as a rigid one under a speed loop would. Take any belt, gear or soft "

@@ -58,7 +58,7 @@ def test_a_port_that_only_echoes_is_no_drive(cli, profile):
         ("--emulate", 2, "--drive"),
         ("--drive cia402 --emulate --can virtual:x", 2, "exclude"),
         ("--drive cia402 --emulate --baud 9600", 2, "--baud"),
-        ("--drive cia402 --emulate --bitrate 125000", 2, "--rate"),
+        ("--drive cia402 --emulate --bitrate 125000 --rate 1000", 2, "--rate"),
         ("--drive cia402 --can virtual:x --coupling dyno --yes", 2, "drive.load"),
     ],
 )
@@ -118,7 +118,7 @@ def test_profiles_lists_shows_and_checks(cli, tmp_path):
     assert done.status == 0 and done.json["trials"][0]["max_error_deg"] < 0.25
     (tmp_path / "slow.toml").write_text('extends = "a6-rs"\n[serial]\nbaud = 9600\n')
     slow = cli("profiles", "check", "slow.toml")
-    assert slow.status == 1 and "--rate" in slow.out
+    assert slow.status == 0 and "the bench chose" in " ".join(slow.out.split())
     (tmp_path / "bad.toml").write_text('extends = "a6-rs"\nrate = 5\n')
     bad = cli("profiles", "check", "bad.toml")
     assert bad.status == 2 and "bad.toml: rate: unknown key. Did you mean rate_hz" in bad.err

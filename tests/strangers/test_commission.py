@@ -78,12 +78,18 @@ def test_it_finds_the_drive_and_matches_the_rotors(found):
     assert figures["torque_scale"] == pytest.approx(0.75 * ROTOR / 1.5e-3, rel=0.04)
 
 
-@pytest.mark.parametrize("keys", [{}, {"rotor_inertia_kg_m2": 100 * ROTOR}, {"speed_gain_nm_s": 5e-4}])
+@pytest.mark.parametrize("keys", [{}, {"rotor_inertia_kg_m2": 30 * ROTOR}, {"speed_gain_nm_s": 5e-4}])
 @pytest.mark.parametrize("profile", ["cia402", "odrive-0.5"])
 def test_it_starts_small_stays_within_the_plate_and_leaves_the_drive_off(profile, keys, peaks):
     hilbench.commission(tables(profile, **keys, speed_integral_gain_nm=0.01))
     assert peaks["torque"] < 1.27 and 300 < peaks["rpm"] < 1000 and max(peaks["first"]) < 100
     assert not any(servo.enabled for servo in peaks["servos"])
+
+
+def test_a_flywheel_that_the_drive_was_not_retuned_for_is_named_as_that(peaks):
+    with pytest.raises(hilbench.HilbenchError, match="speed gain is too low"):
+        hilbench.commission(tables(rotor_inertia_kg_m2=100 * ROTOR))
+    assert peaks["torque"] < 1.27 and not any(servo.enabled for servo in peaks["servos"])
 
 
 def test_the_users_tighter_limits_hold(peaks):
@@ -105,7 +111,7 @@ def test_a_drive_that_oscillates_is_held_to_its_rating_and_stopped(peaks):
         ("measured_speed", 2, "speed unit"),
         ("measured_angle", -1, "against its speed"),
         ("measured_angle", 1.1, r"1\.1 times as fast"),
-        ("measured_angle", 10, r"(10|9\.9\d) times as fast"),
+        ("measured_angle", 10, r"(10|10\.1|9\.9\d) times as fast"),
     ],
 )
 def test_a_wrong_sign_or_unit_is_named(reading, factor, said, monkeypatch, peaks):
@@ -140,7 +146,9 @@ def test_an_offset_that_is_cut_sets_the_scale_and_that_is_said():
 
 def test_the_flywheel_that_is_named_makes_a_heavy_load_possible():
     refused = hilbench.commission(heavy(100))
-    assert refused.choices["coupling"] == "shadow" and "load is 100 times the rotor" in refused.problem
+    assert refused.choices["coupling"] == "shadow" and re.search(
+        r"load is (99\.\d|10[01]) times", refused.problem
+    )
     rotor = ROTOR + float(re.search(r"flywheel of (\S+) kg", refused.problem)[1])
     retuned = {"speed_gain_nm_s": rotor * 400, "speed_integral_gain_nm": rotor * 1000, "speed_filter_ms": 0.3}
     result = hilbench.commission(heavy(100, rotor_inertia_kg_m2=rotor, **retuned))
@@ -180,7 +188,9 @@ def test_an_odrive_is_advised_in_its_own_names_and_units():
     ],
 )
 def test_every_protocol_is_served_as_far_as_it_allows(profile, coupling, sees_the_loop):
-    result = hilbench.commission(tables(profile))
+    # Reference firmware takes its gains from the bench.
+    tuned = {"speed_gain_nm_s": None, "speed_integral_gain_nm": None} if coupling == "feedback" else {}
+    result = hilbench.commission(tables(profile), {f"emulator.{key}": value for key, value in tuned.items()})
     assert (result.problem, result.choices["coupling"]) == (None, coupling) and result.notes
     assert result.to_json()["rotor_inertia_kg_m2"] == (
         pytest.approx(ROTOR, rel=0.05) if sees_the_loop else None

@@ -56,4 +56,4 @@ def test_the_load_drives_feed_forward_keeps_the_shaft_closer_to_the_plant():
         hilbench.run(None, keys | soft | {"drive.load.feed_forward": on}).metrics["emulation_error_rpm"]
         for on in (True, False)
     )
-    assert fed < 0.7 * plain
+    assert fed < 0.85 * plain

@@ -19,19 +19,19 @@ _ABOUT = (
 class CommissionView(StudyView):
     def __init__(self, workspace: Workspace, station: Station, use: Use) -> None:
         super().__init__(workspace, station, use)
-        self._offer: tuple[Bench, dict[str, Any]] | None = None
+        self._offer: tuple[Bench | None, dict[str, Any]] | None = None
         self.adopt = button("Use in this bench", self._adopt, "Sets the [drive] keys. Undo takes them back.")
         self.arrange(_ABOUT, row(self.adopt, None), Table(["", "At the bench motor"], wide=1), pictured=False)
         workspace.changed.connect(self._enable)
 
     def work(self, bench: Bench) -> Callable[[Leash], Findings]:
-        self._offer = None
+        self._offer, opened = None, self.workspace.bench
 
         def measure(leash: Leash) -> Findings:
             from hilbench.studies.commission import commission
 
             result = commission(bench, confirm=leash.confirm, progress=leash.progress)
-            self._offer = bench, result.changes
+            self._offer = opened, result.changes
             said = filter(None, (f"Measured {result.drive}.", result.problem, result.advice, *result.notes))
             return Findings(" ".join(said), "bad" if result.problem else "good", list(result.rows))
 

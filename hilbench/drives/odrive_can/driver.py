@@ -96,7 +96,8 @@ class OdriveCanDriver(Driver):
             raise InputError(
                 f"drive.torque_scale: the bench's peak of {setup.max_torque:.4g} N·m would set this ODrive's "
                 f"current limit to {current_limit_a:.0f} A, and hilbench sets at most {_MOST_CURRENT_A} A. "
-                "Lower drive.torque_scale until that peak is what the bench motor can safely make."
+                "Lower drive.torque_scale until that peak is what the bench motor can safely make. "
+                "`hilbench commission` chooses it."
             )
         self.disable()
         with self._node.repeating(self._zero):

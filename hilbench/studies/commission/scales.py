@@ -59,8 +59,8 @@ def scales_for(
     rotors = inertia * speed / torque / (plan.bench.rotor_inertia or first_mass)
     if rotors > 1 + 3 * _SAME and not same_motor:
         notes.append(
-            f"The drive's limit sets torque_scale, so its rotor stands for {rotors:.2g} times the machine's, and "
-            "the drive acts that much stiffer than it would on the machine's own motor."
+            f"The drive's limit sets torque_scale, so its rotor stands for {rotors:.2g} times the machine's, "
+            "and the drive acts that much stiffer than it would on the machine's own motor."
         )
     return Scales(torque, speed, least, most, notes)
 
