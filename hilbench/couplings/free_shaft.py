@@ -42,9 +42,11 @@ class FreeShaft:
         self.speed = self.torque = 0.0
         """As last reported."""
         self.command = self.bias = 0.0
-        self.asked_angle = 0.0
+        self._asked = self.asked_angle = 0.0
         """The speed command's integral, by the clock."""
-        self._due = self._heard_at = desk.clock.now()
+        self.lost_time = 0.0
+        """By cycles that began too late to be caught up with."""
+        self._due = self._heard_at = self._asked_at = desk.clock.now()
 
     def position(self) -> float | None:
         """At rest."""
@@ -106,14 +108,17 @@ class FreeShaft:
         desk.check_stop()
         desk.driver.send(Command(self.command + speed, self.bias + offset))
         began = clock.now()
-        self._due = max(self._due, began - desk.cycle_time / 4)
+        self.asked_angle += self._asked * (began - self._asked_at)
+        self._asked, self._asked_at = self.command + speed, began
+        lost = max(began - desk.cycle_time / 4 - self._due, 0.0)
+        self._due += lost
+        self.lost_time += lost
         for _ in range(desk.ticks_per_cycle):
             self._due += desk.cycle_time / desk.ticks_per_cycle
             if wait:
                 clock.sleep(max(self._due - clock.now(), 0.0))
             if sample := desk.driver.receive():
                 self.speed, self.torque, self._heard_at = sample.speed, sample.torque, clock.now()
-        self.asked_angle += (self.command + speed) * (clock.now() - began)
         self._check()
         return self.speed, self.torque
 

@@ -75,6 +75,7 @@ def survey(desk: Desk, has_offset: bool) -> dict[str, float]:
         "torque_ripple_nm": float(torque.std()),
         "torque_jitter_nm": float(np.diff(torque).std()) / math.sqrt(2),
     } | ({} if turned is None else {"position_per_speed": turned})
+    began, shaft.lost_time = desk.clock.now(), 0.0
     if has_offset:
         figures |= _by_offset(shaft, figures["torque_ripple_nm"])
     elif desk.cycle_time < _SLOWEST_CYCLE:
@@ -82,7 +83,7 @@ def survey(desk: Desk, has_offset: bool) -> dict[str, float]:
     elif friction < -5 * figures["torque_ripple_nm"] / math.sqrt(len(torque)):
         raise _reversed_torque()
     _cruise(shaft, 0.0)
-    return figures
+    return figures | {"lost_time_share": shaft.lost_time / (desk.clock.now() - began)}
 
 
 def _cycles(shaft: FreeShaft, time: float) -> int:

@@ -1,3 +1,4 @@
+import itertools
 import math
 import re
 import tomllib
@@ -7,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import hilbench
+from hilbench.couplings.free_shaft import FreeShaft
 from hilbench.drives.servo import Servo, Shaft
 from hilbench.runs import gate
 from hilbench.units import RPM
@@ -250,3 +252,17 @@ def test_the_question_says_what_the_shaft_will_do(found):
     outlook = {"survey": 1, "peak_speed_rpm": 1000, "peak_torque_nm": 1.14, "duration_s": 40}
     said = gate.what_will_happen(replace(hilbench.run(found.bench).info, outlook=outlook))
     assert "must be free" in said and "1,000 rpm and 1.14 N·m" in said and "40 s" in said
+
+
+def test_a_slow_computer_is_named_and_not_taken_for_a_wrong_unit(monkeypatch):
+    cycle, calls = FreeShaft.cycle, itertools.count()
+
+    def late(shaft, *given, **named):
+        if next(calls) % 100 == 0:
+            shaft.desk.clock.sleep(0.008)
+        return cycle(shaft, *given, **named)
+
+    monkeypatch.setattr(FreeShaft, "cycle", late)
+    result = hilbench.commission(tables())
+    assert result.measured["position_per_speed"] == pytest.approx(1, abs=0.01)
+    assert any(re.search("stretched the measurement by [6-8]%", note) for note in result.notes)

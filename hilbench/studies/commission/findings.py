@@ -17,6 +17,7 @@ from hilbench.sessions.describe import drive_text, warnings_of
 from hilbench.studies.commission.plate import Plate, desk_bench, plate_of
 
 _USUAL_RPM = 3000.0
+_MOST_LOST_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -85,4 +86,9 @@ def _gaps(plate: Plate, measured: Mapping[str, float]) -> list[str]:
         notes.append("The drive reports no position, so its speed unit was not checked.")
     if "speed_gain_nm_s" not in measured:
         notes.append("The rotor's inertia and the drive's gains could not be told over this link.")
+    elif (lost := measured["lost_time_share"]) > _MOST_LOST_SHARE:
+        notes.append(
+            f"Late cycles stretched the measurement by {lost:.0%}, so the inertia and the lags may be off by "
+            "as much. Commission again on an idle computer, or with a lower --rate."
+        )
     return notes
