@@ -28,13 +28,15 @@ _TAIL = """
 # remaining_percent = 80
 """
 _TABLES = ("", "axis", "move", "loop", "safety", "drive", "session")
+_OPTIONAL = ("drive.load", "drive.measured")
+"""These mean something by being there."""
 _COMMENT_COLUMN = 32
 
 
 def bench_template() -> str:
     parts = [_HEAD]
     for section in sections():
-        if section.name.split(".")[0] in _TABLES and not section.repeated and section.name != "drive.load":
+        if section.name.split(".")[0] in _TABLES and not section.repeated and section.name not in _OPTIONAL:
             if section.name:
                 parts.append(f"\n# {section.meaning}\n[{section.name}]\n")
             parts.extend(_line(key) for key in section.keys if key.kind is not list)

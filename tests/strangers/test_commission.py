@@ -266,3 +266,9 @@ def test_a_slow_computer_is_named_and_not_taken_for_a_wrong_unit(monkeypatch):
     result = hilbench.commission(tables())
     assert result.measured["position_per_speed"] == pytest.approx(1, abs=0.01)
     assert any(re.search("stretched the measurement by [6-8]%", note) for note in result.notes)
+
+
+def test_a_rate_typed_into_a_new_file_is_kept(cli):
+    cli("init", "axis.toml")
+    Path("axis.toml").write_text(Path("axis.toml").read_text().replace("# rate_hz =", "rate_hz = 500"))
+    assert cli("commission", "axis.toml", *DRIVE, "--json").json["rate_hz"] == 500
