@@ -1,10 +1,13 @@
 """A bench file being edited. Its comments and layout stay, and it may be invalid meanwhile."""
 
+import json
 import os
 import re
 import shutil
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -152,12 +155,30 @@ def _with(text: str, key: str, value: Any) -> str:
                 return filled
     # tomlkit would join a new table to a last line that has no end.
     document = tomlkit.parse(text.removesuffix("\n") + "\n" if text else "")
-    parent = key.rpartition("[")[0]
-    if key.endswith("]") and not _find(_data_or_nothing(text), parent):
-        set_key(document, parent, [value])
-    else:
-        set_key(document, key, value)
-    return document.as_string()
+    wanted, parent = document.unwrap(), key.rpartition("[")[0]
+    begins_list = key.endswith("]") and not _find(wanted, parent)
+    for data in (document, wanted):
+        set_key(data, *((parent, [value]) if begins_list else (key, value)))
+    # Among dotted keys, tomlkit opens a new table that takes in the keys below it.
+    for edited in chain([document.as_string()], _with_dotted_line(text, key, value)):
+        with suppress(tomllib.TOMLDecodeError):
+            if _canonical(tomllib.loads(edited)) == _canonical(wanted):
+                return edited
+    raise ValueError("that would move other keys")
+
+
+def _with_dotted_line(text: str, key: str, value: Any) -> Iterator[str]:
+    """The text with the key added, in each place where it might belong."""
+    steps, lines = key.split("."), text.split("\n")
+    for start in range(len(steps) - 1):
+        for number in reversed(range(len(lines))):
+            if lines[number].lstrip().startswith(f"{steps[start]}."):
+                line = f"{'.'.join(steps[start:])} = {tomlkit.item(value).as_string()}"
+                yield "\n".join([*lines[: number + 1], line, *lines[number + 1 :]])
+
+
+def _canonical(data: Mapping[str, Any]) -> str:
+    return json.dumps(data, sort_keys=True, default=str)
 
 
 def _without(text: str, key: str) -> str:

@@ -75,7 +75,9 @@ class Measured(Table):
     speed_integral_gain_nm: float = Field(0.0, ge=0, le=1e12)
     """The drive's own, N·m per rad."""
     speed_lag_ms: float = Field(0.0, ge=0, le=10_000)
-    """Time constant on the speed that the drive's loop uses, and that it reports."""
+    """Time constant on the reported speed."""
+    speed_report_lag_ms: float = Field(0.0, ge=0, le=10_000)
+    """The part of that which only the report has. The drive's own loop has the rest."""
     torque_lag_ms: float = Field(0.0, ge=0, le=10_000)
     """Time constant on the reported torque."""
     current_lag_ms: float = Field(0.25, ge=0.01, le=10_000)

@@ -69,7 +69,7 @@ class Coupling:
     def drive_lag(self) -> float:
         """With a stock drive's speed filter, where that has been measured."""
         if found := self.found:
-            return (found.current_lag_ms + found.speed_lag_ms) * MS
+            return (found.current_lag_ms + _loop_lag_ms(found)) * MS
         return self.plan.bench.emulator.current_lag_ms * MS
 
     @property
@@ -80,14 +80,15 @@ class Coupling:
         """The measured drive with these gains, as the machine sees it."""
         if not (found := self.found):
             return None
-        lags = (
-            max(lag, 1e-3) * MS for lag in (found.current_lag_ms, found.speed_lag_ms, found.torque_lag_ms)
+        current, speed, torque = (
+            max(lag, 1e-3) * MS for lag in (found.current_lag_ms, _loop_lag_ms(found), found.torque_lag_ms)
         )
         # It was measured at some rate, over some adapter. Today's link says which cycle it falls in.
         cycle, counted = self.plan.cycle_time, self.link_delay - self.plan.cycle_time
         delay = counted if found.delay_ms is None else found.delay_ms * MS
         delay = delay if abs(delay - counted) < 1.5 * cycle else counted
-        return SpeedLoop(self.plan.rotor_inertia, gains.speed, gains.speed_integral, 1.0, *lags, delay, 0.0)  # type: ignore[call-arg]
+        tuning = (self.plan.rotor_inertia, gains.speed, gains.speed_integral, 1.0)
+        return SpeedLoop(*tuning, current, speed, torque, delay, 0.0, found.speed_report_lag_ms * MS)
 
     @property
     def speed_loop_delay(self) -> float:
@@ -171,3 +172,7 @@ def track(c: Record, gap: float, elapsed: float) -> float:
     """The acceleration that closes a gap in speed: a PI."""
     c.tracker_integral += c.tracker_gain * c.tracker_zero * gap * min(elapsed, 1 / c.tracker_gain)
     return c.tracker_gain * gap + c.tracker_integral
+
+
+def _loop_lag_ms(found: Measured) -> float:
+    return max(found.speed_lag_ms - found.speed_report_lag_ms, 0.0)

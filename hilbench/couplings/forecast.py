@@ -13,7 +13,7 @@ HISTORY = 128
 FIELDS = [
     Field("horizon", "", "Cycles from a sample to the end of the cycle in which the answer to it acts", "i8"),
     Field("has_spring", "", "Whether the first mass's load comes through a spring, and so changes smoothly"),
-    Field("speed_lag", "s", "Of the filter on the drive's speed report"),
+    Field("speed_lag", "s", "Of the filter on the speed that the drive's loop uses"),
     Field("commands", "rad/s", "The last speed commands", shape=(HISTORY,)),
 ]
 

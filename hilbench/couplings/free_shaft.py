@@ -42,8 +42,8 @@ class FreeShaft:
         self.speed = self.torque = 0.0
         """As last reported."""
         self.command = self.bias = 0.0
-        self._asked = self.asked_angle = 0.0
-        """The speed command's integral, by the clock."""
+        self._asked = self.asked_angle = self.reported_angle = 0.0
+        """The integrals of the speed command and of the speed report, by the clock."""
         self.lost_time = 0.0
         """By cycles that began too late to be caught up with."""
         self._due = self._heard_at = self._asked_at = desk.clock.now()
@@ -109,6 +109,7 @@ class FreeShaft:
         desk.driver.send(Command(self.command + speed, self.bias + offset))
         began = clock.now()
         self.asked_angle += self._asked * (began - self._asked_at)
+        self.reported_angle += self.speed * (began - self._asked_at)
         self._asked, self._asked_at = self.command + speed, began
         lost = max(began - desk.cycle_time / 4 - self._due, 0.0)
         self._due += lost

@@ -41,7 +41,9 @@ FIELDS = [
     Field("cut_for", "s", "For how long it has been beyond either"),
     Field("smooth_torque", "N·m", "load_torque, smoothed, as the next sample is expected to have it"),
     Field("last_load", "N·m", "The first mass's, a cycle ago"),
-    Field("seen_speed", "rad/s", "The plant's motor speed, through the same filter"),
+    Field("seen_speed", "rad/s", "The plant's motor speed, through the filter of the drive's loop"),
+    Field("report_lag", "s", "Of a further filter on the drive's speed report"),
+    Field("shown_speed", "rad/s", "seen_speed, through that too"),
 ]
 
 
@@ -114,6 +116,7 @@ class Offset(Coupling):
         own = report_of(loop, self.plan.cycle_time, self.delay.cycles)._asdict() | {
             "rotor_inertia": self.plan.rotor_inertia,
             "speed_lag": loop.speed_lag if loop else 0.0,
+            "report_lag": loop.report_lag if loop else 0.0,
             "horizon": self._horizon(loop),
             "has_spring": len(self.plan.chains[0].inertias) > 1,
         }
@@ -158,8 +161,9 @@ def available(c: Record, torque: float) -> float:
 def send_offset(c: Record, port: Record, cycle: float) -> None:
     """The offset that makes the bare rotor move as the plant's motor does."""
     c.seen_speed += (port.motor_speed - c.seen_speed) * cycle / (cycle + c.speed_lag)
+    c.shown_speed += (c.seen_speed - c.shown_speed) * cycle / (cycle + c.report_lag)
     # While samples are missing, the last gap is no guide.
-    gap = c.seen_speed - c.drive_speed if c.age < cycle else 0.0
+    gap = c.shown_speed - c.drive_speed if c.age < cycle else 0.0
     # Smoothing keeps a sample that is matched to the wrong offset from feeding back on itself.
     smooth, load = (c.smooth_torque + c.load_torque) / 2, port.felt_load
     c.commands[c.offsets_sent % HISTORY] = c.speed_command

@@ -71,7 +71,7 @@ class OffsetModel:
         carried, brought = ahead(1.0, 0.0, 0.0, 0.0, 0.0)[2], ahead(0.0, *plant)[2]
         expected, later_load, _ = ahead((torque + back * brought) / (2 - back * carried), *plant)
         self._returned = rotor * (expected - later_load) / first_mass - expected
-        self._gap = rotor * (seen - drive_speed)
+        self._gap = rotor * (seen * cycle / (cycle + loop.report_lag * (1 - back)) - drive_speed)
 
     def margin(self, tracker: float, zero: float) -> float:
         """How near the loop comes to oscillating, from 1 down to 0; 0 also if it is unstable."""

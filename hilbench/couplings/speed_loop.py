@@ -16,8 +16,12 @@ Spectrum = NDArray[np.complex128]
 _ALIASES = np.arange(-5, 6)
 _DRIVE_DELAY = 62.5e-6
 _MODEL_ERROR = 0.01
-_GOOD_FIT = 2.0
+GOOD_FIT = 2.0
 _LEAST_LAG = 2e-5
+_QUIRKS = {"report_lag": 3e-3, "offset_lag": 2e-3, "unreported": 1.0}
+"""Where the search for each begins."""
+_QUIRK_COST = 0.35
+"""A quirk is believed only if it leaves no more than this share of the misfit."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,12 @@ class SpeedLoop(NamedTuple):
     delay: float
     """From a command until a sample that is read could show it."""
     viscous: float
+    report_lag: float = 0.0
+    """Of a further filter on the reported speed alone. This and the next two are quirks of some drives."""
+    offset_lag: float = 0.0
+    """Of a filter on the offset."""
+    unreported: float = 0.0
+    """The share of the offset that the torque report leaves out."""
 
     def open_loop(self, s: Spectrum) -> Spectrum:
         return (self.gain + self.integral_gain / s) * self._current(s) * self._seen(s)
@@ -63,10 +73,14 @@ class SpeedLoop(NamedTuple):
     def sampled(self, s: Spectrum, cycle: float, on_speed: bool = False) -> Spectrum:
         """Of the reported speed and torque, to an offset or a speed command that is held for a cycle."""
         s = s + 1j * math.tau / cycle * _ALIASES[:, None]
-        entering = self.gain + self.integral_gain / s if on_speed else self.offset_gain
+        entering = self.gain + self.integral_gain / s if on_speed else self._offset(s)
         held = entering * (1 - np.exp(-s * cycle)) / (s * cycle) * np.exp(-s * self.delay)
         torque = held * self._current(s) / (1 + self.open_loop(s))
-        return np.array([torque * self._seen(s), torque / (1 + s * self.torque_lag)]).sum(axis=1)
+        speed = torque * self._seen(s) / (1 + s * self.report_lag)
+        return np.array([speed, (torque - self.unreported * held) / (1 + s * self.torque_lag)]).sum(axis=1)
+
+    def _offset(self, s: Spectrum) -> Spectrum:
+        return self.offset_gain / (1 + s * self.offset_lag)
 
     def _current(self, s: Spectrum) -> Spectrum:
         return np.exp(-s * _DRIVE_DELAY) / (1 + s * self.current_lag)
@@ -79,6 +93,8 @@ class Fitted(NamedTuple):
     loop: SpeedLoop
     spread: SpeedLoop
     """The standard deviation of each value's logarithm."""
+    misfit: float
+    """The mean square of the errors, where 1 is what noise explains."""
 
 
 class Response(NamedTuple):
@@ -120,11 +136,31 @@ def fit_loop(
     inertia = float(np.median(np.abs(torque / (s * speed))[1:6]))
     gain = float(np.abs(torque).max()) if on_speed else 1 / float(np.abs(speed).max())
 
-    def misfit(logs: Array, start: Array, sign: float) -> Array:
-        meanwhile()
-        errors = ((sign * SpeedLoop(*np.exp(logs)).sampled(s, cycle, on_speed) - values) / tolerance).ravel()
-        # A value that the response does not show stays near its start.
-        return np.concatenate([errors.real, errors.imag, (logs - start) / 3])
+    def solve(start: SpeedLoop, sign: float) -> Fitted:
+        """For the values that do not start at zero."""
+        names = [name for name, value in start._asdict().items() if value]
+        first = np.log([getattr(start, name) for name in names])
+
+        def loop_of(values: Array) -> SpeedLoop:
+            return start._replace(**dict(zip(names, values.tolist(), strict=True)))
+
+        def misfit(logs: Array) -> Array:
+            meanwhile()
+            errors = ((sign * loop_of(np.exp(logs)).sampled(s, cycle, on_speed) - values) / tolerance).ravel()
+            # A value that the response does not show stays near its start.
+            return np.concatenate([errors.real, errors.imag, (logs - first) / 3])
+
+        least = [
+            _LEAST_LAG if name.endswith("lag") else 1e-6 if name == "delay" else 1e-300 for name in names
+        ]
+        bounds = np.maximum(first - 8, np.log(least)), first + 6
+        fit = least_squares(misfit, first, bounds=bounds, max_nfev=40, ftol=1e-3)
+        mean_square, loop = float(np.mean(fit.fun**2)), loop_of(np.exp(fit.x))
+        spread = np.sqrt(np.diag(np.linalg.inv(fit.jac.T @ fit.jac)) * max(mean_square, 1.0))
+        return Fitted(loop._replace(offset_gain=sign * loop.offset_gain), loop_of(spread), mean_square)
+
+    def start_at(lag: float, delay: float) -> SpeedLoop:
+        return SpeedLoop(inertia, gain, 20 * gain, 1.0, 2.5e-4, lag, lag, delay, inertia)
 
     fits = []
     usual_delay = max(delay_cycles - 1, 0.3) * cycle
@@ -136,15 +172,19 @@ def fit_loop(
         (1e-3, usual_delay / 2, likely),
         (2e-3, usual_delay, -1.0),
     ):
-        start = np.log(SpeedLoop(inertia, gain, 20 * gain, 1.0, 2.5e-4, lag, lag, delay, inertia))
-        low = np.maximum(start - 8, np.log([*[1e-300] * 4, *[_LEAST_LAG] * 3, 1e-6, 1e-300]))
-        fit = least_squares(
-            misfit, start, bounds=(low, start + 6), args=(start, sign), max_nfev=40, ftol=1e-3
-        )
-        fits.append((fit, sign))
-        if np.mean(fit.fun**2) < _GOOD_FIT / 2:
-            break
-    best, sign = min(fits, key=lambda each: each[0].cost)
-    spread = np.sqrt(np.diag(np.linalg.inv(best.jac.T @ best.jac)) * max(float(np.mean(best.fun**2)), 1.0))
-    loop = SpeedLoop(*np.exp(best.x).tolist())
-    return Fitted(loop._replace(offset_gain=sign * loop.offset_gain), SpeedLoop(*spread.tolist()))
+        fits.append(solve(start_at(lag, delay), sign))
+        if fits[-1].misfit < GOOD_FIT / 2:
+            return fits[-1]
+    plain = min(fits, key=_misfit)
+    quirky = [
+        solve(start_at(lag, usual_delay)._replace(**{name: value}), 1.0)
+        for name, value in _QUIRKS.items()
+        for lag in (3e-4, 2e-3)
+        if plain.misfit > GOOD_FIT and (name == "report_lag" or not on_speed)
+    ]
+    believed = (each for each in quirky if each.misfit < min(_QUIRK_COST * plain.misfit, 2 * GOOD_FIT))
+    return min(believed, key=_misfit, default=plain)
+
+
+def _misfit(fitted: Fitted) -> float:
+    return fitted.misfit

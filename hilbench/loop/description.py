@@ -41,7 +41,9 @@ def describe(job: Job, plan: Plan, rig: Rig | None, gains: Gains, warnings: list
         gains=gains.as_keys(),
         steered=job.manual or job.excitation is not None,
         warnings=warnings,
-        outlook=survey_outlook(plan) if job.survey else outlook_of(plan, job.excitation),
+        outlook=survey_outlook(plan, drives.readiness[0].ratings)
+        if job.survey and drives
+        else outlook_of(plan, job.excitation),
         tuned_by_bench=plan.tunes_the_drive,
         motor=_motor(plan, drives.delay if drives else Delay(), gains),
         model_hashes=file_hashes(job.bench),

@@ -16,7 +16,7 @@ from hilbench.rig.connecting import Attached
 from hilbench.units import MS, RPM
 
 _HIGHEST_BUS_LOAD = 0.8
-_OVERRATED = 2.0
+_OVERRATED = 1.12
 _RATE_MARGIN = 0.85
 _LOWEST_SHARE = 0.02
 _RESCALE = (

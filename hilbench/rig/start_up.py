@@ -23,6 +23,8 @@ from hilbench.units import MS
 _SURE = 3.0
 """Standard deviations."""
 _VAGUE = 0.2
+_MOST_UNREPORTED = 0.3
+_LONGEST_OFFSET_LAG = 0.5e-3
 _ROTOR_TOLERANCE = np.log(1.6)
 """The offset's tracker makes up for a rotor that is misjudged by less."""
 _HEADROOM = 1.3
@@ -47,7 +49,7 @@ class StartUp:
 
     def applied_to(self, plan: Plan) -> Plan:
         """The plan with the drive as it is now. A value stays as it was known unless it is surely off."""
-        (loop, spread), keys = self.fitted, plan.bench.drive
+        (loop, spread, _), keys = self.fitted, plan.bench.drive
         changes: dict[str, object] = {}
         surprise = abs(np.log(loop.inertia * keys.speed_scale / keys.torque_scale / plan.rotor_inertia))
         if surprise > max(_ROTOR_TOLERANCE, _SURE * spread.inertia):
@@ -63,11 +65,11 @@ class StartUp:
 
     def differences(self, known: Measured) -> list[str]:
         """The keys that no longer hold, as after a drive is tuned anew."""
-        loop, spread = self.fitted
+        loop, spread, _ = self.fitted
         compared = {
             "speed_gain_nm_s": (loop.gain, spread.gain, 0.0),
             "speed_integral_gain_nm": (loop.integral_gain, spread.integral_gain, loop.gain),
-            "speed_lag_ms": (loop.speed_lag / MS, spread.speed_lag, 1.0),
+            "speed_lag_ms": ((loop.speed_lag + loop.report_lag) / MS, spread.speed_lag, 1.0),
             "torque_lag_ms": (loop.torque_lag / MS, spread.torque_lag, 1.0),
         }
         return [
@@ -86,11 +88,27 @@ def loop_figures(fitted: Fitted) -> dict[str, float]:
         "rotor_inertia_kg_m2": loop.inertia,
         "speed_gain_nm_s": loop.gain,
         "speed_integral_gain_nm": loop.integral_gain,
-        "speed_lag_ms": loop.speed_lag / MS,
+        "speed_lag_ms": (loop.speed_lag + loop.report_lag) / MS,
+        "speed_report_lag_ms": loop.report_lag / MS,
         "torque_lag_ms": loop.torque_lag / MS,
         "current_lag_ms": loop.current_lag / MS,
         "delay_ms": loop.delay / MS,
     }
+
+
+def unusable_offset(lag: float, unreported: float) -> str | None:
+    """The bench takes the offset that it sent from the reported torque, and these would falsify that."""
+    if unreported > _MOST_UNREPORTED:
+        return (
+            "the drive's torque report leaves out the torque offset, so the load cannot be told from it. "
+            "Let the drive or its profile report the actual torque, and not the speed loop's output."
+        )
+    if lag > _LONGEST_OFFSET_LAG:
+        return (
+            f"the drive filters its torque offset by about {lag / MS:.2g} ms, so the load would reach it "
+            "late. Switch the filter on its torque feed-forward off."
+        )
+    return None
 
 
 def measured_keys(figures: Mapping[str, float]) -> dict[str, Any]:
@@ -116,11 +134,15 @@ def desk_of(
 
 def check_offset(desk: Desk, plan: Plan, ratings: Ratings) -> StartUp:
     """The drive is left at rest. Raises `Halt` if it does not apply the offset."""
-    bench, keys, shaft = plan.bench, plan.bench.drive, FreeShaft(desk)
+    # The drive's loop cancels the offset, so a sound drive makes hardly any torque here.
+    shaft = FreeShaft(replace(desk, trip_torque=min(desk.trip_torque, desk.rated_torque)))
+    bench, keys = plan.bench, plan.bench.drive
     shaft.ramp_to(desk.creep_speed, _RAMP_CYCLES)
     check = OffsetCheck(shaft)
     fitted = check.fit()
     gain, spread = fitted.loop.offset_gain, fitted.spread.offset_gain
+    if bench.checks.emulation and (quirk := unusable_offset(fitted.loop.offset_lag, fitted.loop.unreported)):
+        raise Halt("not-valid", f"{quirk} Or use --coupling shadow.")
     if bench.checks.emulation and abs(gain - 1) > max(OFFSET_GAIN_TOLERANCE, _SURE * spread * abs(gain)):
         raise Halt(
             "not-valid",

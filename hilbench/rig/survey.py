@@ -16,10 +16,11 @@ from hilbench.couplings.offset_check import (
     Unresponsive,
 )
 from hilbench.couplings.speed_loop import QUICK, Array, Fitted, Response, Wave, fit_loop
+from hilbench.drives.base import Ratings
 from hilbench.judging.scope import OFFSET_GAIN_TOLERANCE
 from hilbench.rig.outlook import Outlook
 from hilbench.rig.start_up import loop_figures
-from hilbench.units import RPM
+from hilbench.units import MS, RPM
 
 _CRUISE_SHARE = 0.375
 """Of the most that is allowed, which leaves room for a wave and for a coarse encoder's noise."""
@@ -43,30 +44,30 @@ _SURE = 0.05
 """The widest spread of a value that is reported."""
 _VAGUE = 0.2
 _FOLLOWS = 0.8
+_GROSS = 2.0
 _UNIT_TOLERANCE = 0.05
 _LONGEST_S = 40.0
 _UNITS = "Check the speed unit in the drive and in its profile, and drive.counts_per_rev."
 
 
-def survey_outlook(plan: Plan) -> Outlook:
+def survey_outlook(plan: Plan, ratings: Ratings) -> Outlook:
     motor = plan.bench.motor
+    unlimited = (ratings.torque_limit or math.inf) > (1 + _UNIT_TOLERANCE) * motor.rated_torque_nm
     peaks = {"peak_torque_nm": motor.rated_torque_nm, "stop_torque_nm": motor.rated_torque_nm}
-    return peaks | {"peak_speed_rpm": motor.max_rpm, "duration_s": _LONGEST_S, "survey": 1}
+    return peaks | {
+        "peak_speed_rpm": motor.max_rpm,
+        "duration_s": _LONGEST_S,
+        "survey": 1,
+        "unlimited": unlimited,
+    }
 
 
 def survey(desk: Desk, has_offset: bool) -> dict[str, float]:
     """Leaves out what the drive or its link does not show. Raises `Halt` at a wrong sign or unit."""
     shaft = FreeShaft(replace(desk, creep_speed=_CRUISE_SHARE * desk.trip_speed))
     cruise = shaft.desk.creep_speed
-    crawling, crawled = _leg(shaft, _CRAWL_SHARE * cruise)
-    if (ripple := float(crawling[:, 1].std())) > _RESTLESS_SHARE_OF_RATED * desk.rated_torque:
-        raise _restless(ripple)
-    if crawled is not None and abs(crawled) > 2:
-        raise _wrong_unit(crawled)
+    _crawl(shaft, _CRAWL_SHARE * cruise)
     backward, turned = _leg(shaft, -cruise)
-    _check_follows(backward, -cruise)
-    if turned is not None and abs(turned - 1) > _UNIT_TOLERANCE:
-        raise _wrong_unit(turned)
     forward = _cruise(shaft, cruise)
     torque, friction = forward[:, 1], float(forward[:, 1].mean() - backward[:, 1].mean()) / 2
     figures = {
@@ -82,7 +83,7 @@ def survey(desk: Desk, has_offset: bool) -> dict[str, float]:
         figures |= _by_speed(shaft)
     elif friction < -5 * figures["torque_ripple_nm"] / math.sqrt(len(torque)):
         raise _reversed_torque()
-    _cruise(shaft, 0.0)
+    _ramp_and_settle(shaft, 0.0)
     return figures | {"lost_time_share": shaft.lost_time / (desk.clock.now() - began)}
 
 
@@ -90,44 +91,64 @@ def _cycles(shaft: FreeShaft, time: float) -> int:
     return max(round(time / shaft.desk.cycle_time), _LEAST_CYCLES)
 
 
+def _ramp_and_settle(shaft: FreeShaft, speed: float) -> bool:
+    shaft.ramp_to(speed, _cycles(shaft, _RAMP_S))
+    block, means, settled = _cycles(shaft, _BLOCK_S), [], False
+    for _ in range(max(_cycles(shaft, _MOST_SETTLING_S) // block, 5)):
+        speeds, torques = shaft.hold(block).T
+        means.append(float(speeds.mean()))
+        if len(means) < 3:
+            continue
+        if (ripple := float(torques.std())) > _RESTLESS_SHARE_OF_RATED * shaft.desk.rated_torque:
+            raise _restless(ripple)
+        settled = bool(np.ptp(means[-3:]) < _SETTLED_SHARE * shaft.desk.creep_speed)
+        # The top of a slow overshoot is flat too.
+        if settled and abs(means[-1]) - abs(speed) < _SETTLED_SHARE * shaft.desk.creep_speed:
+            break
+    return settled
+
+
+def _crawl(shaft: FreeShaft, speed: float) -> None:
+    """Only a gross error shows here, where cogging and friction may keep the speed from settling."""
+    before, asked, reported = shaft.position(), shaft.asked_angle, shaft.reported_angle
+    _ramp_and_settle(shaft, speed)
+    _ramp_and_settle(shaft, 0.0)
+    after, asked = shaft.position(), shaft.asked_angle - asked
+    if abs(share := (shaft.reported_angle - reported) / asked) > _GROSS:
+        _check_follows(share, speed)
+    if before is not None and after is not None and abs(after - before) > _GROSS * asked:
+        raise _wrong_unit((after - before) / asked)
+
+
 def _cruise(shaft: FreeShaft, speed: float) -> Array:
     """The samples once it has settled there."""
-    shaft.ramp_to(speed, _cycles(shaft, _RAMP_S))
-    _settle(shaft)
-    return shaft.hold(_cycles(shaft, _STEADY_S if speed else 0.0))
-
-
-def _settle(shaft: FreeShaft) -> None:
-    block, means = _cycles(shaft, _BLOCK_S), []
-    for _ in range(max(_cycles(shaft, _MOST_SETTLING_S) // block, 5)):
-        means.append(float(shaft.hold(block)[:, 0].mean()))
-        if len(means) >= 3 and np.ptp(means[-3:]) < _SETTLED_SHARE * shaft.desk.creep_speed:
-            return
-    raise Halt(
-        "not-valid",
-        f"the speed had not settled {_MOST_SETTLING_S:g} s after a ramp. The speed gain is too low for what "
-        "is on the shaft, or the integral gain too high for that gain. Retune the drive, and try again.",
-    )
+    if not _ramp_and_settle(shaft, speed):
+        raise Halt(
+            "not-valid",
+            f"the speed had not settled {_MOST_SETTLING_S:g} s after a ramp. The speed gain is too low for "
+            "what is on the shaft, or the integral gain too high for that gain. Retune the drive.",
+        )
+    steady = shaft.hold(_cycles(shaft, _STEADY_S))
+    _check_follows(float(steady[:, 0].mean()) / speed, speed)
+    return steady
 
 
 def _leg(shaft: FreeShaft, speed: float) -> tuple[Array, float | None]:
-    """From rest to rest: the steady samples, and the angle turned for each radian that was asked."""
-    shaft.hold(_LEAST_CYCLES)
-    before, asked = shaft.position(), shaft.asked_angle
+    """From rest to rest: the steady samples, and the angle turned for each radian of reported speed."""
+    before, reported = shaft.position(), shaft.reported_angle
     steady = _cruise(shaft, speed)
-    _cruise(shaft, 0.0)
+    _ramp_and_settle(shaft, 0.0)
     after = shaft.position()
     if before is None or after is None or after == before:
         return steady, None
-    # A drive with no integral gain is held back by friction, and says so in its speed.
-    lag = float(np.clip(steady[:, 0].mean() / speed, _FOLLOWS, 1.0))
-    turned = (after - before) / (shaft.asked_angle - asked)
-    return steady, min(turned, turned / lag, key=lambda each: abs(each - 1))
+    if abs((turned := (after - before) / (shaft.reported_angle - reported)) - 1) > _UNIT_TOLERANCE:
+        raise _wrong_unit(turned)
+    return steady, turned
 
 
-def _check_follows(steady: Array, speed: float) -> None:
-    share = float(steady[:, 0].mean()) / speed
-    if _FOLLOWS <= share <= 1 / _FOLLOWS:
+def _check_follows(share: float, speed: float) -> None:
+    """Friction holds back a drive with little integral gain, but nothing pushes one ahead."""
+    if _FOLLOWS <= share <= 1 + _SETTLED_SHARE + _UNIT_TOLERANCE:
         return
     remedy = f"Check that the shaft is free, and that no brake or limit holds it. {_UNITS}"
     if share < -0.1:
@@ -144,7 +165,7 @@ def _wrong_unit(turned: float) -> Halt:
             "the drive's position runs against its speed. Give both the same polarity in the drive.",
         )
     return Halt(
-        "not-valid", f"by its position, the shaft turned {turned:.3g} times as fast as was asked. {_UNITS}"
+        "not-valid", f"by its position, the shaft turned {turned:.3g} times as fast as by its speed. {_UNITS}"
     )
 
 
@@ -204,7 +225,8 @@ def _by_offset(shaft: FreeShaft, ripple: float) -> dict[str, float]:
         )
     reaches = [check.reach(sense * _REACH_SHARE_OF_RATED * rated, fitted) for sense in (-1, 1)]
     cuts = [reach.torque for reach in reaches if reach.clamped]
-    return loop_figures(fitted) | _spreads(fitted) | ({"offset_limit_nm": min(cuts)} if cuts else {})
+    quirks = {"offset_lag_ms": fitted.loop.offset_lag / MS, "offset_unreported": fitted.loop.unreported}
+    return loop_figures(fitted) | _spreads(fitted) | quirks | ({"offset_limit_nm": min(cuts)} if cuts else {})
 
 
 def _by_speed(shaft: FreeShaft) -> dict[str, float]:
@@ -223,4 +245,8 @@ def _by_speed(shaft: FreeShaft) -> dict[str, float]:
 
 
 def _spreads(fitted: Fitted) -> dict[str, float]:
-    return {"rotor_inertia_spread": fitted.spread.inertia, "speed_gain_spread": fitted.spread.gain}
+    return {
+        "rotor_inertia_spread": fitted.spread.inertia,
+        "speed_gain_spread": fitted.spread.gain,
+        "misfit": fitted.misfit,
+    }

@@ -5,6 +5,11 @@ from collections.abc import Callable
 from hilbench.errors import HilbenchError, InputError
 from hilbench.sessions.record import RunInfo
 
+_UNLIMITED = (
+    " The bench cannot set this drive's torque limit, and an unstable speed loop would pass these figures "
+    "before it trips: set that limit in the drive first."
+)
+
 Confirm = bool | Callable[[RunInfo], bool]
 """True, or a function that is shown the checked drive and returns True to enable it."""
 
@@ -39,7 +44,7 @@ def what_will_happen(info: RunInfo) -> str:
         return (
             f"The shaft must be free: it turns both ways, slowly at first, with {peaks}, for about "
             f"{_seconds(outlook['duration_s'])} at most."
-        )
+        ) + (_UNLIMITED if outlook.get("unlimited") else "")
     if "duration_s" not in outlook:
         course = f"The motor takes up the load and waits for you. Until you stop it, it can reach {peaks}."
     elif cases := int(outlook.get("cases", 0)):

@@ -11,6 +11,7 @@ import hilbench
 from hilbench.couplings.free_shaft import FreeShaft
 from hilbench.drives.servo import Servo, Shaft
 from hilbench.runs import gate
+from hilbench.studies.commission import findings
 from hilbench.units import RPM
 
 ROTOR, GAIN = 3e-5, 7.5e-3
@@ -99,9 +100,12 @@ def test_the_users_tighter_limits_hold(peaks):
     assert peaks["torque"] < 0.1 and peaks["rpm"] < 200
 
 
-def test_a_drive_that_oscillates_is_held_to_its_rating_and_stopped(peaks):
+@pytest.mark.parametrize(
+    "keys", [{"speed_gain_nm_s": 0.2}, {"speed_gain_nm_s": 0.06, "speed_filter_ms": 3, "current_lag_ms": 1}]
+)
+def test_a_drive_that_oscillates_is_held_to_its_rating_and_stopped(keys, peaks):
     with pytest.raises(hilbench.HilbenchError, match="speed gain is too high"):
-        hilbench.commission(tables(speed_gain_nm_s=0.2))
+        hilbench.commission(tables(**keys))
     assert peaks["torque"] < 1.27 and not any(servo.enabled for servo in peaks["servos"])
 
 
@@ -272,3 +276,48 @@ def test_a_rate_typed_into_a_new_file_is_kept(cli):
     cli("init", "axis.toml")
     Path("axis.toml").write_text(Path("axis.toml").read_text().replace("# rate_hz =", "rate_hz = 500"))
     assert cli("commission", "axis.toml", *DRIVE, "--json").json["rate_hz"] == 500
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'format_version = 1\ndrive.profile = "cia402"\ndrive.emulate = true\nmove.to_deg = 30 # mine\n',
+        '[drive]\nmeasured.friction_nm = 1\nload.reversed = true\nprofile = "cia402"\nemulate = true\n',
+        'emulator.latency_ms = 1\ndrive = { profile = "cia402", emulate = true }\nmove.to_deg = 30\n',
+    ],
+)
+def test_dotted_keys_stay_where_they_are(text, tmp_path):
+    (path := tmp_path / "mine.toml").write_text(text)
+    result = hilbench.commission(path, out=path)
+    assert hilbench.load_bench(path).model_dump() == result.bench.model_dump()
+
+
+def test_a_speed_scale_in_the_file_is_never_raised_and_what_is_replaced_is_named():
+    stated = tables()
+    stated["drive"] |= {"speed_scale": 0.3, "torque_scale": 0.1}
+    result = hilbench.commission(stated)
+    assert result.choices["speed_scale"] == 0.3
+    assert "kept to the file's 0.3" in result.notes[0] and "torque_scale was 0.1" in result.notes[-1]
+
+
+def test_gains_that_would_miss_a_limit_are_not_said_to_suit():
+    keys = {"speed_gain_nm_s": 0.009, "speed_integral_gain_nm": 0.02, "speed_filter_ms": 0.3}
+    ideal = hilbench.run({"move": SHORT}).metrics["max_error_deg"]
+    limited = tables(**keys) | {"limit": [{"metric": "max_error_deg", "max": 1.5 * ideal}]}
+    result = hilbench.commission(limited)
+    assert "a simulation fails" in result.advice and "set the speed gain" in result.advice.lower()
+    assert hilbench.run(result.bench).verdict == "fail"
+
+
+@pytest.mark.parametrize(("profile", "warned"), [("a6-rs", True), ("cia402", False), ("odrive-0.6", False)])
+def test_a_torque_limit_that_cannot_be_set_is_said_before_enabling(profile, warned, monkeypatch):
+    said, run_job = [], findings.run_job
+
+    def overheard(*given, **named):
+        session = run_job(*given, **named)
+        said.append(gate.what_will_happen(session.info))
+        return session
+
+    monkeypatch.setattr(findings, "run_job", overheard)
+    hilbench.commission(tables(profile))
+    assert ("cannot set this drive's torque limit" in said[0]) is warned

@@ -1,5 +1,7 @@
 """A run that nobody has commissioned."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -57,3 +59,14 @@ def test_the_load_drives_feed_forward_keeps_the_shaft_closer_to_the_plant():
         for on in (True, False)
     )
     assert fed < 0.85 * plain
+
+
+def test_a_motor_rated_below_what_the_move_needs_is_refused():
+    with pytest.raises(hilbench.InputError, match=r"rated 4\. `hilbench commission`"):
+        hilbench.run(None, {"drive": tables()["drive"], "emulator": {"rated_torque_nm": 4, "max_rpm": 5000}})
+
+
+def test_a_drive_that_oscillates_is_stopped_at_its_rating_before_the_move():
+    session = hilbench.run(tables() | {"emulator": {"rotor_inertia_kg_m2": 1e-4, "speed_gain_nm_s": 0.9}})
+    torque = float(re.search(r"over-torque (\S+) N·m", session.result.reason)[1])
+    assert torque < 24 and "stable on the bare rotor" in session.result.reason and not len(session["time_s"])

@@ -9,6 +9,7 @@ from hilbench.control.plan import Plan
 from hilbench.couplings.registry import coupling_of
 from hilbench.couplings.tuning import speed_gains
 from hilbench.runs.run import run
+from hilbench.sessions.record import Session
 from hilbench.units import MS, REV
 
 _NEAR = 2.0
@@ -18,8 +19,8 @@ _DOUBT = 0.9
 """Of the measured gains, with which the move is foreseen."""
 
 
-def tuning_advice(plan: Plan, delay: Delay) -> str:
-    """`plan` has the measurements and the scales."""
+def tuning_advice(plan: Plan, delay: Delay, miss: str | None) -> str:
+    """`plan` has the measurements and the scales. `miss` is what a run with this tuning would not meet."""
     coupling, total = coupling_of(plan, delay), plan.total_inertia
     gain, integral = speed_gains(plan, delay)
     wanted = speed_gains(replace(plan, wiring=None), Delay())[0]
@@ -28,12 +29,16 @@ def tuning_advice(plan: Plan, delay: Delay) -> str:
         f"{_hertz(gain, total)} on this machine, which wants about {_hertz(wanted, total)}."
     )
     best = min(wanted, _SHARE_OF_UNSTABLE * coupling.highest_gain)
-    if wanted > _NEAR * gain and best > _WORTH_RAISING * gain:
+    said += f" {miss}" if miss else ""
+    too_soft = wanted > _NEAR * gain or (miss and wanted > gain)
+    if too_soft and best > _WORTH_RAISING * gain:
         bound = "" if best == wanted else " More would not be stable on the bench, with its filters and link."
         setting = _setting(plan, best)
         return f"{said} Raise its gain {best / gain:.2g} times: set {setting}.{bound} Then commission again."
-    if wanted > _NEAR * gain:
+    if too_soft and best < wanted:
         return f"{said} More gain would not be stable on the bench. Shorten the drive's speed filter first."
+    if miss:
+        return f"{said} Set {_setting(plan, max(best, gain))}. Then commission again."
     if integral > gain * gain / total:
         return f"{said} Its integral gain would make the machine ring: set {_setting(plan, gain)}."
     if gain > _NEAR * wanted:
@@ -41,18 +46,27 @@ def tuning_advice(plan: Plan, delay: Delay) -> str:
     return f"{said} Its gains suit the machine."
 
 
-def foreseen_trip(plan: Plan, gains: Gains) -> str | None:
-    """By a pure simulation with the drive's gains, if one with the bench's own gains does not trip."""
+def foresee(plan: Plan, gains: Gains) -> tuple[str | None, str | None]:
+    """A trip, and else a missed limit, that a simulation has with the drive's gains and not with its own."""
     alone = load_bench(plan.bench, {"drive": None, "emulator": None, "fault": None, "expect": None})
-    tuned = {
-        "position_gain_per_s": gains.position,
-        "speed_gain_nm_s": _DOUBT * gains.speed,
-        "speed_integral_gain_nm": _DOUBT * gains.speed_integral,
-    }
-    ending = run(alone, {f"loop.{key}": value for key, value in tuned.items()}).result.ending
-    if not ending or ending.cause not in ("travel", "following-error") or run(alone).verdict == "aborted":
-        return None
-    return f"As it is tuned, the drive would not hold the load to the move. Simulated: {ending.reason}"
+
+    def simulated(share: float) -> Session:
+        tuned = {
+            "position_gain_per_s": gains.position,
+            "speed_gain_nm_s": share * gains.speed,
+            "speed_integral_gain_nm": share * gains.speed_integral,
+        }
+        return run(alone, {f"loop.{key}": value for key, value in tuned.items()})
+
+    softer = simulated(_DOUBT)
+    if softer.verdict == "pass" or (ideal := run(alone).verdict) == "aborted":
+        return None, None
+    if (ending := softer.result.ending) and ending.cause in ("travel", "following-error"):
+        trip = f"As it is tuned, the drive would not hold the load to the move. Simulated: {ending.reason}"
+        return trip, None
+    if ideal == "pass" and (exact := simulated(1.0)).verdict == "fail":
+        return None, f"As it is tuned, a simulation fails. {exact.result.reason}"
+    return None, None
 
 
 def _hertz(gain: float, inertia: float) -> str:

@@ -1,21 +1,25 @@
 """From the measurements to the keys of [drive], each tried on the drive as a run would, without enabling."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from hilbench.bench.load import load_bench
+from hilbench.bench.schema import Bench
 from hilbench.bench.wiring import Wiring
 from hilbench.errors import InputError
 from hilbench.judging.scope import OFFSET_GAIN_TOLERANCE
-from hilbench.rig.start_up import measured_keys
+from hilbench.rig.start_up import measured_keys, unusable_offset
 from hilbench.runs.drive_tools import rehearse
-from hilbench.studies.commission.advice import foreseen_trip, tuning_advice
+from hilbench.studies.commission.advice import foresee, tuning_advice
 from hilbench.studies.commission.findings import Findings
 from hilbench.studies.commission.plate import emulated_gains, emulated_motor
-from hilbench.studies.commission.result import Commissioning
+from hilbench.studies.commission.result import CHOICES, Commissioning
 from hilbench.studies.commission.scales import scales_for
 from hilbench.studies.commission.truth import why_untrue
+from hilbench.units import MS
 
+_NOTABLE = 0.05
 _SHADOW = "The file uses shadow, in which the drive feels no load: it proves the link and the speed only."
 
 
@@ -41,7 +45,7 @@ def choose(findings: Findings) -> Commissioning:
     elif free and wiring.coupling == "shadow":
         notes = [f"{_why_shadow(wiring)} {_SHADOW}"]
     bench = load_bench(findings.plan.bench, trial.changes)
-    notes = [*findings.notes, *trial.notes, *notes]
+    notes = [*findings.notes, *trial.notes, *notes, *_replaced(findings, bench)]
     return Commissioning(findings.drive, findings.measured, bench, trial.changes, best.advice, notes, problem)
 
 
@@ -50,6 +54,9 @@ def _try(findings: Findings, coupling: str) -> _Trial:
     scales = scales_for(findings.plan, coupling, findings.plate, measured, stated.get("speed_scale"))
     changes = _keys(findings, coupling, stated.get("torque_scale", scales.torque), scales.speed)
     notes = [] if "torque_scale" in stated else scales.notes
+    lag, unreported = measured.get("offset_lag_ms", 0.0) * MS, measured.get("offset_unreported", 0.0)
+    if coupling == "offset" and (quirk := unusable_offset(lag, unreported)):
+        return _Trial(changes, quirk)
     if coupling == "offset" and abs(measured["offset_gain"] - 1) > OFFSET_GAIN_TOLERANCE:
         wrong = (
             f"the drive applies {measured['offset_gain']:.0%} of the torque offset that it is sent. Correct "
@@ -66,8 +73,8 @@ def _try(findings: Findings, coupling: str) -> _Trial:
     if "speed_gain_nm_s" not in measured:
         return _Trial(changes, None, notes)
     untrue = why_untrue(plan, delay, scales) if coupling == "offset" else None
-    trip = None if untrue or coupling == "shadow" else foreseen_trip(plan, prepared.gains)
-    return _Trial(changes, untrue, notes, tuning_advice(plan, delay), trip)
+    trip, miss = (None, None) if untrue or coupling == "shadow" else foresee(plan, prepared.gains)
+    return _Trial(changes, untrue, notes, tuning_advice(plan, delay, miss), trip)
 
 
 def _keys(findings: Findings, coupling: str, torque_scale: float, speed_scale: float) -> dict[str, Any]:
@@ -96,6 +103,17 @@ def _keys(findings: Findings, coupling: str, torque_scale: float, speed_scale: f
             if getattr(bench.emulator, key) is None
         }
     return changes
+
+
+def _replaced(findings: Findings, chosen: Bench) -> Iterator[str]:
+    """What the file said before."""
+    before = findings.plan.bench.drive.model_dump(
+        include=CHOICES - set(findings.stated), exclude_defaults=True
+    )
+    for key, old in before.items():
+        new = getattr(chosen.drive, key)
+        if new != old and (isinstance(old, str) or abs((new or 0.0) / old - 1) > _NOTABLE):
+            yield f"drive.{key} was {old}, and is now {new}. To keep it, add --set drive.{key}={old}."
 
 
 def _why_shadow(wiring: Wiring) -> str:

@@ -8,6 +8,7 @@ from hilbench.bench.load import load_bench
 from hilbench.bench.schema import Bench
 from hilbench.bench.wiring import Wiring, tested_endpoint, wiring_of
 from hilbench.control.plan import Plan, make_plan
+from hilbench.couplings.speed_loop import GOOD_FIT
 from hilbench.drives.base import MotorFacts
 from hilbench.errors import HilbenchError, InputError
 from hilbench.runs.drive_tools import read_plate, rehearse
@@ -18,6 +19,7 @@ from hilbench.studies.commission.plate import Plate, desk_bench, plate_of
 
 _USUAL_RPM = 3000.0
 _MOST_LOST_SHARE = 0.02
+_MOST_DOUBT = 0.05
 
 
 @dataclass(frozen=True)
@@ -85,10 +87,17 @@ def _gaps(plate: Plate, measured: Mapping[str, float]) -> list[str]:
     if "position_per_speed" not in measured:
         notes.append("The drive reports no position, so its speed unit was not checked.")
     if "speed_gain_nm_s" not in measured:
-        notes.append("The rotor's inertia and the drive's gains could not be told over this link.")
-    elif (lost := measured["lost_time_share"]) > _MOST_LOST_SHARE:
+        return [*notes, "The rotor's inertia and the drive's gains could not be told over this link."]
+    if (lost := measured["lost_time_share"]) > _MOST_LOST_SHARE:
         notes.append(
             f"Late cycles stretched the measurement by {lost:.0%}, so the inertia and the lags may be off by "
-            "as much. Commission again on an idle computer, or with a lower --rate."
+            "several times that. Commission again on an idle computer, or with a lower --rate."
         )
+    elif measured["misfit"] > 2 * GOOD_FIT:
+        notes.append(
+            "The drive does not answer quite as a PI loop on a rigid rotor would, so these figures are "
+            "rough. If it has a notch or auto-tuning on, switch that off and commission again."
+        )
+    elif (doubt := 2 * measured["rotor_inertia_spread"]) > _MOST_DOUBT:
+        notes.append(f"The inertia is known only to about ±{doubt:.0%}. A higher rate would show it better.")
     return notes

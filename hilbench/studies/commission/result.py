@@ -6,6 +6,7 @@ from typing import Any
 
 from hilbench.bench.schema import Bench
 
+CHOICES = {"coupling", "rate_hz", "torque_scale", "speed_scale"}
 FIGURES = {
     "rotor_inertia_kg_m2": ("Rotor's inertia", "kg·m²"),
     "friction_nm": ("Friction", "N·m"),
@@ -15,7 +16,7 @@ FIGURES = {
     "torque_lag_ms": ("Lag of the torque report", "ms"),
     "offset_gain": ("Gain of the torque offset", ""),
     "torque_ripple_nm": ("Noise of the torque, RMS", "N·m"),
-    "position_per_speed": ("Angle turned, per angle asked", ""),
+    "position_per_speed": ("Position, against speed", ""),
 }
 
 
@@ -37,7 +38,7 @@ class Commissioning:
 
     @property
     def choices(self) -> dict[str, Any]:
-        return self.bench.drive.model_dump(include={"coupling", "rate_hz", "torque_scale", "speed_scale"})
+        return self.bench.drive.model_dump(include=CHOICES)
 
     @property
     def rows(self) -> list[tuple[str, str]]:

@@ -30,14 +30,19 @@ def scales_for(
 ) -> Scales:
     """`speed` is the user's scale, if one was given."""
     motor, notes = plan.bench.motor, []
-    speed_is_free, speed = speed is None, speed or figures(min(plate.top_rpm / motor.max_rpm, 1.0))
+    # A lower scale in the file may guard something, so it is never raised unasked.
+    allowed, in_file = figures(min(plate.top_rpm / motor.max_rpm, 1.0)), plan.bench.drive.speed_scale
+    speed_is_free, speed = speed is None, speed or min(allowed, in_file)
+    if speed_is_free and in_file < allowed:
+        notes.append(f"drive.speed_scale is kept to the file's {in_file:g}. The motor allows {allowed:g}.")
     by_rating = plate.rated_torque / motor.rated_torque_nm
     same_motor = abs(by_rating - 1) <= _SAME and speed == 1 and coupling != "feedback"
     most = by_rating if plate.torque_limit is None else plate.torque_limit / motor.peak_torque_nm
-    most = 1.0 if same_motor else figures(most)
+    continuous = plate.rated_torque / (float(np.sqrt(np.mean(plan.profile.motor_torque**2))) + 1e-300)
+    most = 1.0 if same_motor else figures(min(most, max(by_rating, continuous)))
     if coupling != "offset":
         # A stronger motor need make no more than the machine's.
-        return Scales(1.0 if same_motor else figures(min(by_rating, most, 1.0)), speed)
+        return Scales(1.0 if same_motor else figures(min(by_rating, most, 1.0)), speed, notes=notes)
     if cut := found.get("offset_limit_nm"):
         most = min(most, figures(cut / (_HEADROOM * float(np.abs(plan.profile.motor_torque).max()) + 1e-300)))
         notes.append(f"The drive cuts its torque offset at about {cut:.3g} N·m.")

@@ -22,9 +22,7 @@ from hilbench.runs import gate
 from hilbench.runs.run import Progress
 from hilbench.studies.commission.choice import choose
 from hilbench.studies.commission.findings import measure
-from hilbench.studies.commission.result import Commissioning
-
-_CHOICES = {"coupling", "rate_hz", "torque_scale", "speed_scale"}
+from hilbench.studies.commission.result import CHOICES, Commissioning
 
 
 def commission(
@@ -57,6 +55,7 @@ def commission(
         raise InputError(f"{path} is read-only. Make it writable, or name another file with --out.")
     result = choose(measure(checked, _stated(checked, changes), confirm, progress))
     document.edit(result.changes)
+    document.bench()
     document.save(own or path, overwrite)
     return replace(result, path=path)
 
@@ -83,4 +82,4 @@ def _stated(bench: Bench, changes: Mapping[str, Any]) -> dict[str, Any]:
         given |= {"coupling", "rate_hz"}
     if bench.drive.coupling == "dyno":
         given.add("coupling")
-    return bench.drive.model_dump(include=given & _CHOICES, exclude_none=True)
+    return bench.drive.model_dump(include=given & CHOICES, exclude_none=True)

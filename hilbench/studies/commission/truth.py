@@ -85,7 +85,9 @@ def _cures(plan: Plan, delay: Delay) -> Iterator[str]:
         if _is_steady(_with_measured(plan, softer), delay):
             yield f"with {factor:.0%} of its speed gain and {factor**2:.0%} of its integral gain"
             break
-    unfiltered = _with_measured(plan, {"speed_lag_ms": 0.0, "torque_lag_ms": 0.0})
+    unfiltered = _with_measured(
+        plan, dict.fromkeys(("speed_lag_ms", "speed_report_lag_ms", "torque_lag_ms"), 0.0)
+    )
     if _is_steady(unfiltered, delay):
         yield "without its filters on speed and torque"
     for rate_hz in (each for each in _RATES_HZ if each >= wiring.exchange_rate_hz):
