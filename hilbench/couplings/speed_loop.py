@@ -17,10 +17,11 @@ _ALIASES = np.arange(-5, 6)
 _DRIVE_DELAY = 62.5e-6
 _MODEL_ERROR = 0.01
 GOOD_FIT = 2.0
+_WEAK_OFFSET = 0.9
 _LEAST_LAG = 2e-5
-_QUIRKS = {"report_lag": 3e-3, "offset_lag": 2e-3, "unreported": 1.0}
+_QUIRKS = {"report_lag": 3e-3, "own_report_lag": 3e-3, "offset_lag": 2e-3, "unreported": 1.0}
 """Where the search for each begins."""
-_QUIRK_COST = 0.35
+_QUIRK_COST = 0.6
 """A quirk is believed only if it leaves no more than this share of the misfit."""
 
 
@@ -61,11 +62,18 @@ class SpeedLoop(NamedTuple):
     """From a command until a sample that is read could show it."""
     viscous: float
     report_lag: float = 0.0
-    """Of a further filter on the reported speed alone. This and the next two are quirks of some drives."""
+    """Of a further filter on the reported speed alone. This and the rest are quirks of some drives."""
+    own_report_lag: float = 0.0
+    """Of a filter that the reported speed has in place of the loop's."""
     offset_lag: float = 0.0
     """Of a filter on the offset."""
     unreported: float = 0.0
     """The share of the offset that the torque report leaves out."""
+
+    @property
+    def further_report_lag(self) -> float:
+        """Beyond the loop's own filter."""
+        return self.report_lag + max(self.own_report_lag - self.speed_lag, 0.0)
 
     def open_loop(self, s: Spectrum) -> Spectrum:
         return (self.gain + self.integral_gain / s) * self._current(s) * self._seen(s)
@@ -76,7 +84,8 @@ class SpeedLoop(NamedTuple):
         entering = self.gain + self.integral_gain / s if on_speed else self._offset(s)
         held = entering * (1 - np.exp(-s * cycle)) / (s * cycle) * np.exp(-s * self.delay)
         torque = held * self._current(s) / (1 + self.open_loop(s))
-        speed = torque * self._seen(s) / (1 + s * self.report_lag)
+        shown = (1 + s * self.speed_lag) / (1 + s * self.own_report_lag) if self.own_report_lag else 1.0
+        speed = torque * self._seen(s) * shown / (1 + s * self.report_lag)
         return np.array([speed, (torque - self.unreported * held) / (1 + s * self.torque_lag)]).sum(axis=1)
 
     def _offset(self, s: Spectrum) -> Spectrum:
@@ -103,6 +112,8 @@ class Response(NamedTuple):
     wave: Wave
     values: Spectrum
     noise: Array
+    distortion: Array
+    """What shows between the lines. A coarse report errs alike in each period, so it is not in `noise`."""
 
     @property
     def clarity(self) -> float:
@@ -113,12 +124,19 @@ class Response(NamedTuple):
 def response_of(wave: Wave, samples: Array, amplitude: float) -> Response:
     """`samples` are whole periods of (speed, torque), each read at the end of a cycle of the wave."""
     spectra, lines = np.fft.rfft(samples.T.reshape(2, -1, wave.period)), list(wave.lines)
-    each = spectra[..., lines] / np.fft.rfft(np.roll(amplitude * wave.shape, -1))[lines]
-    # The median passes over a period in which the computer stalled.
-    values = np.median(each.real, axis=1) + 1j * np.median(each.imag, axis=1)
+    sent = np.fft.rfft(np.roll(amplitude * wave.shape, -1))[lines]
+    each, between = spectra[..., lines] / sent, sorted(set(range(1, max(lines) + 4)) - set(lines))
+    values = _usual(each)
+    stray = np.median(np.abs(_usual(spectra[..., between])), axis=1, keepdims=True)
     scatter = np.median(np.abs(each - values[:, None]), axis=1) * 1.5 / math.sqrt(each.shape[1])
     noise = np.sqrt((scatter**2 + np.mean(scatter**2, axis=1, keepdims=True)) / 2)
-    return Response(wave, values, noise + 1e-9 * np.abs(values).max(axis=1, keepdims=True) + 1e-300)
+    noise += 1e-9 * np.abs(values).max(axis=1, keepdims=True) + 1e-300
+    return Response(wave, values, noise, stray / np.abs(sent))
+
+
+def _usual(periods: Spectrum) -> Spectrum:
+    """The median passes over a period in which the computer stalled."""
+    return np.asarray(np.median(periods.real, axis=1) + 1j * np.median(periods.imag, axis=1))
 
 
 def fit_loop(
@@ -128,7 +146,8 @@ def fit_loop(
     from scipy.optimize import least_squares
 
     s = 1j * np.concatenate([each.wave.frequencies(cycle) for each in responses])
-    values, noise = (np.hstack([getattr(each, part) for each in responses]) for part in ("values", "noise"))
+    values = np.hstack([each.values for each in responses])
+    noise = np.hstack([np.maximum(each.noise, each.distortion) for each in responses])
     on_speed, (speed, torque) = responses[0].wave.on_speed, values
     lowest = np.argsort(s.imag)[:3]
     likely = math.copysign(1.0, float((speed * np.exp(s * (delay_cycles - 0.5) * cycle))[lowest].real.sum()))
@@ -176,13 +195,16 @@ def fit_loop(
         if fits[-1].misfit < GOOD_FIT / 2:
             return fits[-1]
     plain = min(fits, key=_misfit)
+    # A filter on the offset can pass for a weak offset.
+    doubted = plain.misfit > GOOD_FIT or 0 < plain.loop.offset_gain < _WEAK_OFFSET
     quirky = [
         solve(start_at(lag, usual_delay)._replace(**{name: value}), 1.0)
         for name, value in _QUIRKS.items()
         for lag in (3e-4, 2e-3)
-        if plain.misfit > GOOD_FIT and (name == "report_lag" or not on_speed)
+        if doubted and (name.endswith("report_lag") or not on_speed)
     ]
-    believed = (each for each in quirky if each.misfit < min(_QUIRK_COST * plain.misfit, 2 * GOOD_FIT))
+    most = min(_QUIRK_COST * plain.misfit, max(2 * GOOD_FIT, _QUIRK_COST**6 * plain.misfit))
+    believed = (each for each in quirky if each.misfit < most)
     return min(believed, key=_misfit, default=plain)
 
 

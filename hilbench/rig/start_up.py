@@ -69,7 +69,7 @@ class StartUp:
         compared = {
             "speed_gain_nm_s": (loop.gain, spread.gain, 0.0),
             "speed_integral_gain_nm": (loop.integral_gain, spread.integral_gain, loop.gain),
-            "speed_lag_ms": ((loop.speed_lag + loop.report_lag) / MS, spread.speed_lag, 1.0),
+            "speed_lag_ms": ((loop.speed_lag + loop.further_report_lag) / MS, spread.speed_lag, 1.0),
             "torque_lag_ms": (loop.torque_lag / MS, spread.torque_lag, 1.0),
         }
         return [
@@ -88,8 +88,8 @@ def loop_figures(fitted: Fitted) -> dict[str, float]:
         "rotor_inertia_kg_m2": loop.inertia,
         "speed_gain_nm_s": loop.gain,
         "speed_integral_gain_nm": loop.integral_gain,
-        "speed_lag_ms": (loop.speed_lag + loop.report_lag) / MS,
-        "speed_report_lag_ms": loop.report_lag / MS,
+        "speed_lag_ms": (loop.speed_lag + loop.further_report_lag) / MS,
+        "speed_report_lag_ms": loop.further_report_lag / MS,
         "torque_lag_ms": loop.torque_lag / MS,
         "current_lag_ms": loop.current_lag / MS,
         "delay_ms": loop.delay / MS,

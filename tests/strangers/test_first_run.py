@@ -67,6 +67,8 @@ def test_a_motor_rated_below_what_the_move_needs_is_refused():
 
 
 def test_a_drive_that_oscillates_is_stopped_at_its_rating_before_the_move():
-    session = hilbench.run(tables() | {"emulator": {"rotor_inertia_kg_m2": 1e-4, "speed_gain_nm_s": 0.9}})
+    session = hilbench.run(
+        tables() | {"emulator": {"speed_gain_nm_s": 3, "speed_filter_ms": 3, "current_lag_ms": 1}}
+    )
     torque = float(re.search(r"over-torque (\S+) N·m", session.result.reason)[1])
     assert torque < 24 and "stable on the bare rotor" in session.result.reason and not len(session["time_s"])

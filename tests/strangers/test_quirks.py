@@ -1,6 +1,7 @@
 """Drives with what the emulator lacks."""
 
 import math
+import re
 
 import pytest
 
@@ -36,7 +37,10 @@ def test_a_filter_on_the_speed_report_alone(profile, lag_ms, monkeypatch):
     monkeypatch.setattr(Servo, "measured_speed", lambda servo: getattr(servo, "kept", 0.0))
     result = hilbench.commission(tables(profile, **QUIET))
     assert_is_measured(result)
-    assert result.measured["speed_lag_ms"] == pytest.approx(lag_ms, abs=QUIET["speed_filter_ms"]) and not result.problem
+    assert (
+        result.measured["speed_lag_ms"] == pytest.approx(lag_ms, abs=QUIET["speed_filter_ms"])
+        and not result.problem
+    )
     session = hilbench.run(result.bench)
     assert "tuning" in session.proved and session.metrics["max_error_deg"] == pytest.approx(plain, rel=0.15)
 
@@ -50,7 +54,9 @@ def test_a_filter_on_the_offset_is_named(monkeypatch):
     monkeypatch.setattr(Servo, "control", late)
     result = hilbench.commission(tables(**QUIET))
     assert_is_measured(result)
-    assert "filters its torque offset by about 2" in result.problem
+    assert float(
+        re.search(r"filters its torque offset by about (\S+) ms", result.problem)[1]
+    ) == pytest.approx(2, rel=0.15)
     assert (
         "filters its torque offset" in hilbench.run(result.bench, {"drive.coupling": "offset"}).result.reason
     )
