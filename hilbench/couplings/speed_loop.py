@@ -193,7 +193,7 @@ def fit_loop(
     ):
         fits.append(solve(start_at(lag, delay), sign))
         if fits[-1].misfit < GOOD_FIT / 2:
-            return fits[-1]
+            break
     plain = min(fits, key=_misfit)
     # A filter on the offset can pass for a weak offset.
     doubted = plain.misfit > GOOD_FIT or 0 < plain.loop.offset_gain < _WEAK_OFFSET

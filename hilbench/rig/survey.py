@@ -34,7 +34,7 @@ _LEAST_CYCLES = 8
 _SLOW_PERIOD_S = 0.5
 _SLOW_LINES = (1, 2, 3, 5, 7)
 _SMALL_WAVE_SHARE_OF_RATED = 0.03
-_RESTLESS_SHARE_OF_RATED = 0.4
+_RESTLESS_SHARE_OF_RATED = 0.2
 _TORQUE_SHARE_OF_RATED = 0.5
 _REACH_SHARE_OF_RATED = 0.6
 _THOROUGHNESS = 3
@@ -78,7 +78,7 @@ def survey(desk: Desk, has_offset: bool) -> dict[str, float]:
     } | ({} if turned is None else {"position_per_speed": turned})
     began, shaft.lost_time = desk.clock.now(), 0.0
     if has_offset:
-        figures |= _by_offset(shaft, figures["torque_ripple_nm"])
+        figures |= _by_offset(shaft)
     elif desk.cycle_time < _SLOWEST_CYCLE:
         figures |= _by_speed(shaft)
     elif friction < -5 * figures["torque_ripple_nm"] / math.sqrt(len(torque)):
@@ -206,7 +206,7 @@ def _respond_to_offset(shaft: FreeShaft, most_share: float) -> tuple[OffsetCheck
     return check, check.fit(response)
 
 
-def _by_offset(shaft: FreeShaft, ripple: float) -> dict[str, float]:
+def _by_offset(shaft: FreeShaft) -> dict[str, float]:
     rated, (check, fitted) = shaft.desk.rated_torque, _respond_to_offset(shaft, MOST_SHARE_OF_RATED)
     if 0 < fitted.loop.offset_gain < 1 - OFFSET_GAIN_TOLERANCE:
         # An offset that is cut below the wave's peaks passes for a weak one.
@@ -215,8 +215,6 @@ def _by_offset(shaft: FreeShaft, ripple: float) -> dict[str, float]:
             if gentler[1].loop.offset_gain > (1 + OFFSET_GAIN_TOLERANCE) * fitted.loop.offset_gain:
                 check, fitted = gentler
     if max(fitted.spread.inertia, fitted.spread.gain) > _VAGUE:
-        if ripple > MOST_SHARE_OF_RATED * rated:
-            raise _restless(ripple)
         raise Halt(
             "not-valid",
             "the rotor does not answer as a rigid one under a speed loop would. Take any belt, gear or soft "
