@@ -32,6 +32,7 @@ JSON_COMMANDS = {
     "fit": "fit rigid.mcap",
     "sweep": f"sweep {SHORT} --vary axis.mass_kg=6000,6100 --jobs 1",
     "test": "test examples/acceptance.toml --case Up",
+    "commission": "commission --drive cia402 --emulate",
     "probe": "probe --drive native-can --emulate",
     "profiles": "profiles",
     "profiles check": "profiles check native-can",

@@ -171,6 +171,9 @@ def send_offset(c: Record, port: Record, cycle: float) -> None:
     torque, load, c.smooth_torque = forecast(
         c, c.offsets_sent, cycle, port.felt_inertia, smooth, load, load_step, port.motor_speed, c.seen_speed
     )
+    # A drive at its limit makes no more, whatever its gains would ask.
+    most = max(c.torque_limit, abs(smooth))
+    torque, c.smooth_torque = clamp(torque, -most, most), clamp(c.smooth_torque, -most, most)
     acceleration = (available(c, torque) - load) / port.felt_inertia
     offset = c.rotor_inertia * (acceleration + track(c, gap, cycle)) - torque
     c.offset = clamp(offset, -c.trip_torque, c.trip_torque)

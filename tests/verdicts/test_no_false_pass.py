@@ -321,6 +321,8 @@ def test_an_oscillation_that_the_links_delay_may_have_made_is_not_the_drives_fai
     # Joined directly, this drive is steady on this machine.
     bench, flaw, _ = pair(110)
     assert flaw is None and truth(bench).ripple < 0.05
-    session = hilbench.run(bench, {"drive": {"profile": "cia402", "coupling": "dyno", "emulate": True}})
+    drive = {"profile": "cia402", "coupling": "dyno", "emulate": True}
+    assert hilbench.run(bench, {"drive": drive}).verdict == "pass"
+    session = hilbench.run(bench, {"drive": drive | {"load": {"feed_forward": False}}})
     assert session.verdict == "aborted" and outcomes(session)["stability"] == "fail"
     assert "125 Hz" in session.result.reason and "delay of 3 ms" in session.result.reason
