@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 
 import hilbench
 from hilbench import InputError, load_bench
+from plant.friction import spring_torque
 from plant.interface import States
 from plant.machines.built_in import JUDDER
 
@@ -278,3 +279,9 @@ def test_cold_gas_carries_less():
     )
     forces = cold.columns["equilibrator_force_n"] / warm.columns["equilibrator_force_n"]
     assert forces == pytest.approx(243.15 / 293.15)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_faces_that_part_faster_than_their_spring_opens_do_not_pull(side):
+    torques = [side * spring_torque(side * 0.011, side * w, 1000.0, 10.0, 0.01) for w in (0.05, -0.05, -0.2)]
+    assert torques == pytest.approx([1.5, 0.5, 0])

@@ -200,3 +200,9 @@ def test_the_default_following_error_allows_for_a_step_and_for_missing_feed_forw
 
 def test_feedback_is_not_stale_within_two_round_trips():
     assert trips.stale_time(make_plan(load_bench(), None), Delay(round_trip=0.2)) == 0.4
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_the_position_correction_does_not_wind_up_past_top_speed(side):
+    law = SimpleNamespace(position_gain=10.0, max_slew=1e6, max_speed=100.0, correction=0.0)
+    assert position_law._correction(law, side * 50.0, 1.0) == side * 100

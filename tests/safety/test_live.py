@@ -239,6 +239,20 @@ def test_a_dyno_of_two_nodes_on_one_bus():
     side_by_side(lambda check: check(), completes, load_drive_brakes_after_a_trip)
 
 
+def test_the_supervisor_disables_both_drives_of_a_dyno():
+    with Stand(keys=DYNO | {"safety.watchdog_s": 30}, dyno=True) as stand:
+        live, sent = stand.live(), []
+
+        def strike(_):
+            if all(drive.servo.enabled for drive in stand.drives) and not sent:
+                sent.append(os.kill(live.loop_pid, signal.SIGKILL))
+
+        stand.bus.listener = strike
+        ending = ending_of(live)
+        assert (ending.reason, ending.drive_disabled) == ("the loop's process died", True)
+        assert [drive.servo.enabled for drive in stand.drives] == [False, False]
+
+
 def test_frames_that_the_adapter_refuses_are_logged(monkeypatch):
     drive = Watched(load_profile("native-can"), Servo(ServoSettings()))
 
