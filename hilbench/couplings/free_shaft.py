@@ -14,6 +14,7 @@ from hilbench.units import RPM
 
 _MOST_GROWTH = 6.0
 _LEAST_GROWTH = 1.2
+_IDLE_CYCLES = 64
 
 
 @dataclass(frozen=True)
@@ -72,11 +73,12 @@ class FreeShaft:
 
     def amplitude_for(self, wave: Wave, first: float, most: float, most_torque: float = math.inf) -> float:
         """It grows from `first` until the rotor would stop or double its speed, or a bound is met."""
-        amplitude = first
+        # A coarse encoder's report swings by itself, and the rotor does not.
+        amplitude, idle = first, float(np.ptp(self.hold(_IDLE_CYCLES)[_IDLE_CYCLES // 2 :, 0]))
         while True:
             speed, torque = self.play(wave, amplitude, 1).T
             growth = min(
-                1.2 * self.desk.creep_speed / max(float(np.ptp(speed)), 1e-12),
+                (1.2 * self.desk.creep_speed + idle) / max(float(np.ptp(speed)), 1e-12),
                 most_torque / max(float(np.abs(torque).max()), 1e-12),
                 most / amplitude,
                 _MOST_GROWTH,

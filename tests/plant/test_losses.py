@@ -10,8 +10,9 @@ from scipy.integrate import solve_ivp
 
 import hilbench
 from hilbench import InputError, load_bench
-from plant.friction import spring_torque
+from plant.friction import contact
 from plant.interface import States
+from plant.jit import interpreted
 from plant.machines.built_in import JUDDER
 
 MACHINES = Path(__file__).parents[1] / "fixtures" / "machines"
@@ -281,7 +282,6 @@ def test_cold_gas_carries_less():
     assert forces == pytest.approx(243.15 / 293.15)
 
 
-@pytest.mark.parametrize("side", [1, -1])
-def test_faces_that_part_faster_than_their_spring_opens_do_not_pull(side):
-    torques = [side * spring_torque(side * 0.011, side * w, 1000.0, 10.0, 0.01) for w in (0.05, -0.05, -0.2)]
+def test_faces_that_part_faster_than_their_spring_opens_do_not_pull():
+    torques = [interpreted(contact)(0.001, speed, 1000.0, 10.0) for speed in (0.05, -0.05, -0.2)]
     assert torques == pytest.approx([1.5, 0.5, 0])

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from hilbench import InputError, load_bench
 from hilbench.clock import SimulatedClock
-from hilbench.control import trips
+from hilbench.control import position_law, trips
 from hilbench.control.gains import Delay
 from hilbench.control.halt import Halt
 from hilbench.control.plan import make_plan
@@ -17,6 +18,7 @@ from hilbench.drives.native.driver import NativeDriver
 from hilbench.loop import engine, pacing
 from hilbench.runs.run import run_job
 from hilbench.sessions.channels import Phase
+from plant.jit import interpreted
 from tests.safety.watched import Drives, job, scripted
 
 CUT = [{"kind": "cut", "at_s": 0.8}]
@@ -203,6 +205,8 @@ def test_feedback_is_not_stale_within_two_round_trips():
 
 
 @pytest.mark.parametrize("side", [1, -1])
-def test_the_position_correction_does_not_wind_up_past_top_speed(side):
+def test_the_position_correction_does_not_wind_up_past_top_speed(side, monkeypatch):
+    for name in ("clamp", "sign"):
+        monkeypatch.setattr(position_law, name, interpreted(getattr(position_law, name)))
     law = SimpleNamespace(position_gain=10.0, max_slew=1e6, max_speed=100.0, correction=0.0)
-    assert position_law._correction(law, side * 50.0, 1.0) == side * 100
+    assert interpreted(position_law._correction)(law, side * 50.0, 1.0) == side * 100

@@ -240,7 +240,7 @@ def test_a_dyno_of_two_nodes_on_one_bus():
 
 
 def test_the_supervisor_disables_both_drives_of_a_dyno():
-    with Stand(keys=DYNO | {"safety.watchdog_s": 30}, dyno=True) as stand:
+    with Stand(keys=DYNO | {"safety.watchdog_s": 5}, dyno=True) as stand:
         live, sent = stand.live(), []
 
         def strike(_):

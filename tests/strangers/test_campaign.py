@@ -5,8 +5,8 @@ import pytest
 from tests.strangers.campaign import outcome_of
 
 
-# A soft loop behind slow filters; stiff loops on slow links, on both plants and both protocols.
-@pytest.mark.parametrize("number", [0, 7, 28, 33])
+# A soft loop behind slow filters; stiff loops on slow links; a coarse encoder with no filter.
+@pytest.mark.parametrize("number", [0, 7, 33, 210])
 def test_a_stranger_is_measured_and_then_runs_as_it_would_on_the_machine(number):
     found = outcome_of(number)
     assert (found.ending, found.reason) == ("complete", "")
