@@ -147,7 +147,8 @@ def check_offset(desk: Desk, plan: Plan, ratings: Ratings) -> StartUp:
         raise Halt(
             "not-valid",
             f"the drive applies {gain:.0%} of the torque offset that it is sent, so it would not feel the "
-            "load as it is. Check the offset's unit, gain and limit in the drive, or use --coupling shadow.",
+            "load as it is. Check the offset's unit, gain, filter and limit in the drive, or use "
+            "--coupling shadow.",
         )
     most = min(
         filter(

@@ -57,9 +57,9 @@ def test_a_filter_on_the_offset_is_named(monkeypatch):
     assert float(
         re.search(r"filters its torque offset by about (\S+) ms", result.problem)[1]
     ) == pytest.approx(2, rel=0.15)
-    assert (
-        "filters its torque offset" in hilbench.run(result.bench, {"drive.coupling": "offset"}).result.reason
-    )
+    # A run's brief check cannot always tell such a filter from a weak offset, and refuses both.
+    session = hilbench.run(result.bench, {"drive.coupling": "offset"})
+    assert session.verdict == "aborted" and "filter" in session.result.reason
 
 
 def test_a_torque_report_without_the_offset_is_named(monkeypatch):

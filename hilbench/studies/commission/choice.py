@@ -60,7 +60,7 @@ def _try(findings: Findings, coupling: str) -> _Trial:
     if coupling == "offset" and abs(measured["offset_gain"] - 1) > OFFSET_GAIN_TOLERANCE:
         wrong = (
             f"the drive applies {measured['offset_gain']:.0%} of the torque offset that it is sent. Correct "
-            "the offset's unit, sign or gain in the drive or its profile."
+            "the offset's unit, sign, gain or filter in the drive or its profile."
         )
         return _Trial(changes, wrong)
     try:
