@@ -22,6 +22,12 @@ PROFILES = (
     "a6-rs",
     "asda-b2",
 )
+_TARGET_PERCENT = {
+    ("cia402", "offset"): 2,
+    ("cia402", "dyno"): 1,
+    ("odrive-0.5", "dyno"): 2,
+    ("odrive-0.6", "dyno"): 2,
+}
 _TARGET_DEG = {"native": 0.02, "cia402": 0.05, "odrive-can": 0.05, "odrive-ascii": 0.25, "modbus": 0.25}
 
 
@@ -47,5 +53,5 @@ def tracking():
             error = max(run.metrics["max_error_deg"] for run in runs)
             yield Figure(f"{name}, {coupling}: error", error, "°", at_most=_TARGET_DEG[profile.protocol])
             gap = max(map(_torque_gap_percent, runs, ideals))
-            target = 2 if name == "cia402" and coupling != "shadow" else None
+            target = _TARGET_PERCENT.get((name, coupling))
             yield Figure(f"{name}, {coupling}: torque against pure simulation", gap, "%", at_most=target)
