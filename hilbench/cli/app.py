@@ -4,7 +4,9 @@ import importlib
 import io
 import sys
 import textwrap
+import traceback
 from contextlib import suppress
+from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -73,6 +75,11 @@ def main(arguments: list[str] | None = None) -> None:
         _fail(InputError("There is not enough memory for this. Shorten the run or the file."), arguments)
     except HilbenchError as error:
         _fail(error, arguments)
+    except Exception as error:
+        # Python would exit with 1, which means a failed limit.
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        where = f"{Path(place.filename).name}, line {place.lineno}"
+        _fail(HilbenchError(f"a fault in hilbench ({where}): {error!r:.300}. Please report it."), arguments)
     # Ctrl-C is the operator's abort, wherever it comes.
     if status == _INTERRUPTED:
         sys.exit(HilbenchError.exit_status)

@@ -22,6 +22,7 @@ from hilbench.files.schema import (
     suggestion,
     validate,
 )
+from hilbench.files.text import read_text
 from hilbench.links.base import Link
 
 ENTRY_POINTS = "hilbench.protocols"
@@ -92,6 +93,12 @@ def profile_from(data: Mapping[str, Any], source: str) -> DriveProfile:
         problem = "this key is required" if protocol is None else f"{protocol!r} is unknown"
         raise InputError(f"{source}: protocol: {problem}. {suggestion(str(protocol), known)}")
     return validate(protocol_named(protocol).profile, {**data, "protocol": protocol}, source)
+
+
+def profile_text(name: str) -> str:
+    """Of a shipped profile, or of the user's own once it is found valid."""
+    load_profile(name)
+    return read_text(Path(name)) if is_profile_path(name) else shipped_text(name)
 
 
 def shipped_text(name: str, blame: str = "") -> str:

@@ -114,6 +114,7 @@ def test_commission_and_a_run_over_slcan_between_two_processes(cli):
 def test_profiles_lists_shows_and_checks(cli, tmp_path):
     assert [each["name"] for each in cli("profiles", "--json").json["profiles"]] == hilbench.profile_names()
     (tmp_path / "mine.toml").write_text(cli("profiles", "show", "a6-rs").out, encoding="utf-8")
+    assert cli("profiles", "show", "mine.toml").out == cli("profiles", "show", "a6-rs").out
     done = cli("profiles", "check", "mine.toml", "--json")
     assert done.status == 0 and done.json["trials"][0]["max_error_deg"] < 0.25
     (tmp_path / "slow.toml").write_text('extends = "a6-rs"\n[serial]\nbaud = 9600\n')
@@ -140,3 +141,9 @@ def test_version_1_profiles_still_run(fixture):
 def test_a_profile_from_a_newer_release_is_refused(cli, tmp_path):
     (tmp_path / "new.toml").write_text("format_version = 2\n")
     assert "Upgrade hilbench" in cli("probe", "--drive", "new.toml", "--emulate").err
+
+
+def test_an_unexpected_exception_is_not_a_failed_limit(cli, monkeypatch):
+    monkeypatch.setattr("hilbench.drives.registry.shipped_text", lambda _: 1 / 0)
+    done = cli("profiles", "show", "cia402")
+    assert done.status == 3 and "ZeroDivisionError" in done.err and done.err.count("\n") == 1

@@ -122,3 +122,11 @@ def test_an_excitation_is_counted():
 def test_a_long_run_is_told_in_whole_seconds(duration_s, text, session):
     info = SimpleNamespace(outlook=session.info.outlook | {"duration_s": duration_s})
     assert f"for {text}." in gate.what_will_happen(info)
+
+
+@pytest.mark.parametrize("unlimited", [False, True])
+def test_the_question_says_what_a_free_shaft_will_do(unlimited):
+    outlook = {"survey": 1, "peak_speed_rpm": 1000, "peak_torque_nm": 1.14, "duration_s": 40}
+    said = gate.what_will_happen(SimpleNamespace(outlook=outlook | {"unlimited": unlimited}))
+    assert "must be free" in said and "1,000 rpm and 1.14 N·m" in said and "40 s" in said
+    assert ("cannot set this drive's torque limit" in said) is unlimited

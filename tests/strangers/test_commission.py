@@ -2,7 +2,6 @@ import itertools
 import math
 import re
 import tomllib
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -250,12 +249,6 @@ def test_a_stopped_measurement_writes_nothing(cli, tmp_path):
 def test_a_real_drive_needs_true(answer):
     with pytest.raises(hilbench.InputError, match="would turn a real motor"):
         hilbench.commission(None, {"drive.profile": "a6-rs", "drive.serial": "loop://"}, confirm=answer)
-
-
-def test_the_question_says_what_the_shaft_will_do(found):
-    outlook = {"survey": 1, "peak_speed_rpm": 1000, "peak_torque_nm": 1.14, "duration_s": 40}
-    said = gate.what_will_happen(replace(hilbench.run(found.bench).info, outlook=outlook))
-    assert "must be free" in said and "1,000 rpm and 1.14 N·m" in said and "40 s" in said
 
 
 def test_a_slow_computer_is_named_and_not_taken_for_a_wrong_unit(monkeypatch):

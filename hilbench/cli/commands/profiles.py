@@ -44,11 +44,11 @@ def list_profiles(context: typer.Context, as_json: options.Json = False) -> None
     say("`hilbench profiles show NAME` says what each was tested against.")
 
 
-def show(name: Annotated[str, typer.Argument(metavar="NAME", help="A shipped profile.")]) -> None:
-    """Print a shipped profile's file, as a start for your own."""
-    from hilbench.drives.registry import shipped_text
+def show(name: Annotated[str, typer.Argument(metavar="NAME", help="A profile's name, or a file.")]) -> None:
+    """Print a profile's file. A shipped one is a start for your own."""
+    from hilbench.drives.registry import profile_text
 
-    _print_file(shipped_text(name))
+    _print_file(profile_text(name))
 
 
 def from_eds(file: Annotated[Path, typer.Argument(metavar="FILE", help="A vendor's EDS or DCF.")]) -> None:
