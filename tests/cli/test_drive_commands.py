@@ -144,6 +144,6 @@ def test_a_profile_from_a_newer_release_is_refused(cli, tmp_path):
 
 
 def test_an_unexpected_exception_is_not_a_failed_limit(cli, monkeypatch):
-    monkeypatch.setattr("hilbench.drives.registry.shipped_text", lambda _: 1 / 0)
+    monkeypatch.setattr("hilbench.drives.registry.shipped_text", lambda *_: 1 / 0)
     done = cli("profiles", "show", "cia402")
     assert done.status == 3 and "ZeroDivisionError" in done.err and done.err.count("\n") == 1
