@@ -36,6 +36,8 @@ FIELDS = [
 # Bandwidths are in rad/s. A "phase" is what a delay costs at crossover, in radians.
 DESIGN_PHASE = 0.5
 UNSTABLE_PHASE = 1.4
+SLIP_TICKS = 2
+"""Frames that come a little late miss a tick, each way."""
 DRIVE_LOOP_DELAY = 0.125e-3
 FASTER = "Raise --rate or the link's speed, lower the adapter's latency, or use the shadow coupling."
 

@@ -1,7 +1,8 @@
 """`dyno`: a second drive holds the shaft at the plant's speed, which the tested one's torque moves."""
 
 from hilbench.control.gains import Gains
-from hilbench.couplings.base import FASTER, Coupling
+from hilbench.couplings.base import FASTER, SLIP_TICKS, Coupling
+from hilbench.units import MS
 from plant.friction import clamp
 from plant.jit import inner
 from plant.records import Field, Record
@@ -13,6 +14,7 @@ FIELDS = [Field("feeds_load_drive", "", "Whether the load drive is sent a torque
 _UNSEEN_PHASE = 0.7
 _EMULATED_PHASE = 1.3
 """The delay is counted in whole cycles. Two emulators have less, and oscillate only from about 2.2."""
+_SLIPPED_PHASE = 1.9
 
 
 class Dyno(Coupling):
@@ -20,7 +22,11 @@ class Dyno(Coupling):
 
     @property
     def design_phase(self) -> float:
-        return _EMULATED_PHASE if self.plan.tunes_the_drive else _UNSEEN_PHASE
+        if not self.plan.tunes_the_drive:
+            return _UNSEEN_PHASE
+        keys, delay = self.plan.bench.emulator, self.speed_loop_delay
+        later = delay + (keys.speed_filter_ms + keys.torque_filter_ms) * MS + SLIP_TICKS / self.plan.rate_hz
+        return max(min(_EMULATED_PHASE, _SLIPPED_PHASE * delay / later), _UNSEEN_PHASE)
 
     @property
     def speed_loop_delay(self) -> float:

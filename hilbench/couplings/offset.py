@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from hilbench.control.gains import Gains
-from hilbench.couplings.base import DRIVE_LOOP_DELAY, FASTER, UNSTABLE_PHASE, Coupling, track
+from hilbench.couplings.base import DRIVE_LOOP_DELAY, FASTER, SLIP_TICKS, UNSTABLE_PHASE, Coupling, track
 from hilbench.couplings.forecast import HISTORY, forecast
 from hilbench.couplings.offset_model import TAPS, OffsetModel, report_of
 from hilbench.couplings.speed_loop import SpeedLoop
@@ -69,7 +69,15 @@ class Offset(Coupling):
             trackers = [tracker * factor for factor in _TRACKER_FACTORS]
             margins = [min(model.margin(each, zero) for model in models) for each in trackers]
             enough = min(_AMPLE_MARGIN, 0.8 * max(margins))
-            tracker = next(each for each, margin in zip(trackers, margins, strict=True) if margin >= enough)
+            fit = [each for each, margin in zip(trackers, margins, strict=True) if margin >= enough]
+            # A link's delay can slip while it runs.
+            slipped = self._models(gains, SLIP_TICKS / self.plan.rate_hz)
+            sturdy = (
+                each
+                for each in fit
+                if each >= tracker and min(model.margin(each, zero) for model in slipped) > _LEAST_MARGIN
+            )
+            tracker = next(sturdy, fit[0])
         look_ahead = self.link_delay - self.plan.cycle_time / 2
         return replace(gains, look_ahead=look_ahead, tracker=tracker, tracker_zero=zero)
 
@@ -127,13 +135,13 @@ class Offset(Coupling):
         known = loop and (self.own_gains or self.plan.tunes_the_drive)
         return round(loop.delay / self.plan.cycle_time) + 1 if loop and known else 0
 
-    def _models(self, gains: Gains) -> list[OffsetModel]:
+    def _models(self, gains: Gains, slip: float = 0.0) -> list[OffsetModel]:
         if not (loop := self.drive_loop(gains)):
             return []
         plan, cycle = self.plan, self.plan.cycle_time
-        report = report_of(loop, cycle, self.delay.cycles)
+        report, actual = report_of(loop, cycle, self.delay.cycles), loop._replace(delay=loop.delay + slip)
         return [
-            OffsetModel(loop, chain, plan.rotor_inertia, cycle, report, self._horizon(loop))
+            OffsetModel(actual, chain, plan.rotor_inertia, cycle, report, self._horizon(loop))
             for chain in plan.chains
         ]
 

@@ -63,3 +63,8 @@ def test_the_oracle_catches_a_wrong_reason(tmp_path):
     found = complaints(replace(played, session=replace(played.session, result=wrong)))
     assert "not following-error" in found[0]
     assert found[1:] == ["the last row does not show overspeed"]
+
+
+@pytest.mark.parametrize("number", [2301, 4006, 5091])
+def test_offset_and_dyno_ride_out_a_delay_that_slips_by_a_tick_each_way(number):
+    assert scenario(number).name == "short delay" and not list(complaints(play(scenario(number))))
