@@ -66,5 +66,7 @@ def test_the_oracle_catches_a_wrong_reason(tmp_path):
 
 
 @pytest.mark.parametrize("number", [2301, 4006, 5091])
-def test_offset_and_dyno_ride_out_a_delay_that_slips_by_a_tick_each_way(number):
-    assert scenario(number).name == "short delay" and not list(complaints(play(scenario(number))))
+def test_offset_and_dyno_ride_out_a_delay_that_slips_by_a_tick_each_way(number, tmp_path):
+    assert scenario(number).name == "short delay" and not list(
+        complaints(play(scenario(number), tmp_path / "run.mcap"))
+    )
