@@ -1,11 +1,13 @@
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import hilbench
 from plant.machines.fourbar import Bar, Linkage
 
 LOADED = Linkage(
@@ -149,3 +151,18 @@ def test_a_sweep_is_allowed_only_where_the_triangle_closes(lengths, tilt, start,
     slack = min(span.min() - abs(coupler - rocker), coupler + rocker - span.max())
     if abs(slack) > 0.01:
         assert linkage.can_sweep(start, start + width) == (slack > 0)
+
+
+def test_the_loop_feels_the_force_on_the_coupler_point_as_the_analysis_does():
+    example = Path(__file__).parents[2] / "examples/four-bar.toml"
+    lossless = {"fourbar.motor.efficiency": 1}
+    pushed = lossless | {"fourbar.load.force_x_n": 30, "fourbar.load.force_y_n": -50}
+    time = np.linspace(0.05, 0.85, 41)
+
+    def torques(keys):
+        session, columns = hilbench.run(example, keys), hilbench.analyze(example, keys).columns
+        in_loop = 30 * np.interp(time, session["time_s"], session["motor_torque_ref_nm"])
+        return np.array([in_loop, np.interp(time, columns["time_s"], columns["crank_torque_nm"])])
+
+    in_loop, analysed = torques(pushed) - torques(lossless)
+    assert np.abs(analysed).max() > 10 and in_loop == pytest.approx(analysed, abs=0.05)
