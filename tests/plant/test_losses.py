@@ -285,3 +285,14 @@ def test_cold_gas_carries_less():
 def test_faces_that_part_faster_than_their_spring_opens_do_not_pull():
     torques = [interpreted(contact)(0.001, speed, 1000.0, 10.0) for speed in (0.05, -0.05, -0.2)]
     assert torques == pytest.approx([1.5, 0.5, 0])
+
+
+def test_while_the_trunnion_sticks_the_screws_carry_what_the_motor_gives():
+    move = {"kind": "dwell", "from_deg": 30, "duration_s": 1}
+    session = hilbench.run(None, {"move": move, "axis.friction.coulomb_nm": 5000})
+    held = session["phase"] == 1
+    per_torque = 10 * math.tau / 0.02
+    assert held.any()
+    assert session["screw_force_n"][held] == pytest.approx(
+        per_torque * session["motor_torque_nm"][held], rel=1e-3
+    )
