@@ -289,7 +289,7 @@ def test_faces_that_part_faster_than_their_spring_opens_do_not_pull():
 
 def test_while_the_trunnion_sticks_the_screws_carry_what_the_motor_gives():
     move = {"kind": "dwell", "from_deg": 30, "duration_s": 1}
-    session = hilbench.run(None, {"move": move, "axis.friction.coulomb_nm": 5000})
+    session = hilbench.run(None, {"move": move, "axis.friction.coulomb_nm": 5000, "axis.screw.efficiency": 1})
     held = session["phase"] == 1
     per_torque = 10 * math.tau / 0.02
     assert held.any()
