@@ -288,9 +288,9 @@ def test_faces_that_part_faster_than_their_spring_opens_do_not_pull():
 
 
 def test_while_the_trunnion_sticks_the_screws_carry_what_the_motor_gives():
-    move = {"kind": "dwell", "from_deg": 30, "duration_s": 1}
+    move = {"from_deg": 30, "to_deg": 31, "duration_s": 1, "accel_s": 0.4, "decel_s": 0.4}
     session = hilbench.run(None, {"move": move, "axis.friction.coulomb_nm": 5000, "axis.screw.efficiency": 1})
-    held = session["phase"] == 1
+    held = (session["phase"] == 2) & (np.abs(session["screw_rpm"]) < 1e-6)
     per_torque = 10 * math.tau / 0.02
     assert held.any()
     assert session["screw_force_n"][held] == pytest.approx(
