@@ -50,6 +50,11 @@ class Plan:
         return self.wiring.cycle_time if self.wiring else 1 / self.rate_hz
 
     @property
+    def rms_torque(self) -> float:
+        """That the move needs of the machine's motor."""
+        return float(np.sqrt(np.mean(self.profile.motor_torque**2)))
+
+    @property
     def tunes_the_drive(self) -> bool:
         """Native firmware takes its gains from the bench, as does an emulator with none of its own."""
         wiring = self.wiring

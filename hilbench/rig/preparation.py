@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from hilbench.bench.wiring import Wiring
 from hilbench.control.gains import Delay, Gains
 from hilbench.control.plan import Plan
@@ -173,9 +171,7 @@ def _check_plate(plan: Plan, wiring: Wiring, rated: float | None) -> None:
             f"{keys.max_rpm:g}. `hilbench commission` chooses the scales."
         )
     # A motor that is merely too weak for its machine is run, and fails.
-    torque = (
-        min(motor.rated_torque_nm, float(np.sqrt(np.mean(plan.profile.motor_torque**2)))) * keys.torque_scale
-    )
+    torque = min(motor.rated_torque_nm, plan.rms_torque) * keys.torque_scale
     if rated and wiring.coupling != "shadow" and torque > _OVERRATED * rated:
         raise InputError(
             f"drive.torque_scale: the move needs at least {torque:.3g} N·m RMS of the bench motor, "

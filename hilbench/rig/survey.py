@@ -224,7 +224,7 @@ def _by_offset(shaft: FreeShaft) -> dict[str, float]:
     reaches = [check.reach(sense * _REACH_SHARE_OF_RATED * rated, fitted) for sense in (-1, 1)]
     cuts = [reach.torque for reach in reaches if reach.clamped]
     quirks = {"offset_lag_ms": fitted.loop.offset_lag / MS, "offset_unreported": fitted.loop.unreported}
-    return loop_figures(fitted) | _spreads(fitted) | quirks | ({"offset_limit_nm": min(cuts)} if cuts else {})
+    return loop_figures(fitted) | _doubts(fitted) | quirks | ({"offset_limit_nm": min(cuts)} if cuts else {})
 
 
 def _by_speed(shaft: FreeShaft) -> dict[str, float]:
@@ -237,12 +237,12 @@ def _by_speed(shaft: FreeShaft) -> dict[str, float]:
     fitted = fit_loop(responses, desk.cycle_time, desk.delay_cycles, shaft.keep_fed)
     if max(fitted.spread.inertia, fitted.spread.gain) > _SURE:
         return {}
-    return {key: value for key, value in loop_figures(fitted).items() if "offset" not in key} | _spreads(
+    return {key: value for key, value in loop_figures(fitted).items() if "offset" not in key} | _doubts(
         fitted
     )
 
 
-def _spreads(fitted: Fitted) -> dict[str, float]:
+def _doubts(fitted: Fitted) -> dict[str, float]:
     return {
         "rotor_inertia_spread": fitted.spread.inertia,
         "speed_gain_spread": fitted.spread.gain,

@@ -38,7 +38,7 @@ def scales_for(
     by_rating = plate.rated_torque / motor.rated_torque_nm
     same_motor = abs(by_rating - 1) <= _SAME and speed == 1 and coupling != "feedback"
     most = by_rating if plate.torque_limit is None else plate.torque_limit / motor.peak_torque_nm
-    continuous = plate.rated_torque / (float(np.sqrt(np.mean(plan.profile.motor_torque**2))) + 1e-300)
+    continuous = plate.rated_torque / (plan.rms_torque + 1e-300)
     most = 1.0 if same_motor else figures(min(most, max(by_rating, continuous)))
     if coupling != "offset":
         # A stronger motor need make no more than the machine's.
