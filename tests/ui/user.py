@@ -90,9 +90,11 @@ class User:
         self.click(self.window.start)
 
     def until_time(self, time_s):
-        self.until(
-            lambda: not self.station.busy or (self.station.running and self.scope.trace.span[1] > time_s)
-        )
+        def reached():
+            # A trace with no row yet ends at 0, which is later than the start of a run.
+            return self.station.running and self.scope.trace.count and self.scope.trace.span[1] > time_s
+
+        self.until(lambda: not self.station.busy or reached())
         assert self.station.running, self.page.reason.text()
 
     def logged(self):
