@@ -29,7 +29,7 @@ def replay(data):
     session = hilbench.run(
         {
             "train": {"part": parts},
-            "move": {"kind": "table", "points": np.column_stack([time, reference])},
+            "move": {"kind": "table", "points": np.column_stack([time, reference]), "lead_s": 0},
             "loop": {
                 "feed_forward_percent": 0,
                 "position_gain_per_s": float(data["kp"]),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,6 +23,20 @@ _SAMPLES_PER_CYCLE = 40
 _MOST_SAMPLES_PER_SEGMENT = 400_000
 
 
+class Shaping(NamedTuple):
+    """What was done to a table to make a move of it."""
+
+    count: float = 0.0
+    noise: float = 0.0
+    """With `count`, the roughness that was smoothed away."""
+    largest_change: float = 0.0
+    rms_change: float = 0.0
+    lead_in: float = 0.0
+    lead_out: float = 0.0
+    rates: tuple[float, ...] = (0.0, 0.0)
+    """At its first and last rows."""
+
+
 @dataclass(frozen=True, eq=False)
 class Move:
     """Starts and ends at rest."""
@@ -33,6 +48,8 @@ class Move:
     """The largest jump in position, which no machine can follow exactly."""
     repeats: int = 1
     """How many equal cycles the segments hold."""
+    shapings: tuple[Shaping, ...] = ()
+    """One for each table in it."""
 
     @property
     def duration(self) -> float:
@@ -98,17 +115,10 @@ def chirp(centre: float, amplitude: float, duration: float, start_hz: float, end
     return Move(segments, centre, centre)
 
 
-def through_points(times: ArrayLike, positions: ArrayLike) -> Move:
-    """A cubic spline from rest to rest, with its slopes limited so that it never overshoots a point."""
-    from scipy.interpolate import CubicSpline
-
-    time, position = np.asarray(times, dtype=float), np.asarray(positions, dtype=float)
+def hermite(time: NDArray[np.float64], position: NDArray[np.float64], rates: NDArray[np.float64]) -> Move:
+    """Cubics that pass each position at its rate."""
     gaps = np.diff(time)
     secants = np.diff(position) / gaps
-    rates = CubicSpline(time, position, bc_type="clamped")(time, 1)
-    before, after = np.append(0.0, secants), np.append(secants, 0.0)
-    direction = np.sign(before) * (before * after > 0)
-    rates = direction * np.clip(direction * rates, 0, 3 * np.minimum(abs(before), abs(after)))
     segments = _segments(
         gaps,
         position=position[:-1],
@@ -123,7 +133,9 @@ def sequence(moves: Sequence[Move], repeats: int = 1) -> Move:
     """One move after another. Each must start where the last one ended."""
     segments = np.tile(np.concatenate([move.segments for move in moves]), repeats)
     segments["start"] = _starts(segments["duration"])
-    return Move(segments, moves[0].start, moves[-1].end, max(move.largest_step for move in moves), repeats)
+    largest_step = max(move.largest_step for move in moves)
+    shapings = tuple(shaping for move in moves for shaping in move.shapings)
+    return Move(segments, moves[0].start, moves[-1].end, largest_step, repeats, shapings)
 
 
 def _segments(durations: ArrayLike, **columns: ArrayLike) -> NDArray[np.void]:

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from hilbench.bench.motor import MotorRating
+from hilbench.bench.table_keys import Columns
 from hilbench.files.schema import BadKey, Table
 from hilbench.units import BAR, DEG, LITRE, MM
 from plant.machines import equilibrator
@@ -87,6 +88,8 @@ class Equilibrator(Table):
     """Dry friction of one equilibrator's seals, along its stroke. It counts under every law but none."""
     file: str | None = Field(None, min_length=1)
     """table: columns length_mm (pin to pin) and force_n (all equilibrators together)."""
+    columns: Columns | None = None
+    """table: which column is which, as { length = "L:m", force = "F:kN" }."""
     points: list[Point] | None = Field(None, min_length=2, max_length=MOST_POINTS)
     """table: [[length_mm, force_n], …], in place of a file."""
     max_stroke_mm: float | None = Field(None, gt=0, le=1e6)

@@ -1,12 +1,14 @@
 """The [move] table, and the move that it describes."""
 
+from functools import lru_cache
 from itertools import pairwise
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
 from hilbench.bench.axis import MOST_POINTS, Point
 from hilbench.bench.coordinate import Coordinate
+from hilbench.bench.table_keys import Columns
 from hilbench.files.schema import BadKey, Table, within
 from plant import moves
 
@@ -50,8 +52,16 @@ class _Motion(Table):
     """chirp: where the logarithmic sweep ends."""
     file: str | None = Field(None, min_length=1)
     """table: columns time_s and angle_deg (position_mm for a load that travels)."""
+    columns: Columns | None = None
+    """table: which column is which, as { time = "t:ms", position = "encoder/4096:rev" }."""
+    sample_time_s: float | None = Field(None, ge=1e-6, le=LONGEST_S)
+    """table: between the rows of a file that has no time column."""
     points: list[Point] | None = Field(None, min_length=2, max_length=MOST_POINTS)
     """table: [[time_s, angle_deg], …], in place of a file."""
+    smooth: bool = True
+    """table: whether a measured position is smoothed, within its own rounding or noise."""
+    lead_s: float | None = Field(None, ge=0, le=LONGEST_S)
+    """table: the lead-in and lead-out of one that starts or ends in motion. 0 for none; found if left out."""
     repeats: int = Field(1, ge=1, le=100_000)
     """How often it runs. To repeat, it must end where it starts."""
 
@@ -100,7 +110,8 @@ class _Motion(Table):
             raise BadKey(key, f"the table lasts longer than the limit of {LONGEST_S} s. Check time_s.")
         si = [position * coordinate.si for position in positions]
         _check_within(key, (min(si), max(si)), coordinate, (max(travel[0], -1e9), min(travel[1], 1e9)))
-        return moves.through_points(times, si)
+        pinned = isinstance(self, Segment) or self.repeats > 1
+        return _tabulated(times, tuple(si), travel, self.smooth, self.lead_s, pinned)
 
     def _repeated(self, parts: list[moves.Move], coordinate: Coordinate) -> moves.Move:
         if len(parts) == 1 and self.repeats == 1:
@@ -177,6 +188,44 @@ class Move(_Motion):
             for key in _FREQUENCY_KEYS.get(part.kind, ())
         )
         return max(found, key=lambda each: each[1], default=("", 0.0))
+
+
+@lru_cache(maxsize=8)
+def _tabulated(times: tuple[float, ...], positions: tuple[float, ...], *rules: Any) -> moves.Move:
+    """Smoothing a long table takes seconds, and a bench builds its move many times."""
+    from plant.tabulated import Rules, tabulated
+
+    return tabulated(times, positions, Rules(*rules))
+
+
+def shaping_notes(move: moves.Move, coordinate: Coordinate) -> list[str]:
+    """How the move differs from its tables."""
+
+    def shown(value: float, per: str = "") -> str:
+        return f"{value / coordinate.si:.3g} {coordinate.unit}{per}"
+
+    notes = []
+    for each in move.shapings:
+        if each.largest_change:
+            causes = [f"rounding to {shown(each.count)}"] if each.count else []
+            causes += [f"noise of {shown(each.noise)}"] if each.noise else []
+            notes.append(
+                f"The move's table shows {' and '.join(causes)}, so it was smoothed: by {shown(each.rms_change)} "
+                f"RMS, and {shown(each.largest_change)} at most. smooth = false keeps every row as it is."
+            )
+        ends = zip(
+            ("starts", "ends"),
+            ("lead-in", "lead-out"),
+            each.rates,
+            (each.lead_in, each.lead_out),
+            strict=True,
+        )
+        notes += [
+            f"The move's table {end} at {shown(rate, '/s')}, so it has a {lead} of {duration:.3g} s."
+            for end, lead, rate, duration in ends
+            if duration
+        ]
+    return notes
 
 
 def _check_within(key: str, positions: tuple[float, ...], coordinate: Coordinate, travel: Travel) -> None:

@@ -75,6 +75,9 @@ def set_key(data: dict[str, Any], key: str, value: Any) -> None:
     place: Any = data
     for step, following in zip(parents, steps[1:], strict=True):
         place = _child(place, step, [] if isinstance(following, int) else {}, key)
+        # Its rows are read anew.
+        if following in ("columns", "sample_time_s") and isinstance(place, dict) and place.get("file"):
+            place.pop("points", None)
     _child(place, last, value, key)
     if value is None:
         del place[last]

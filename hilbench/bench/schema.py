@@ -1,6 +1,7 @@
 """A whole bench file: the machine, the move, the drive and what is asked of them."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, Self
 
 from pydantic import Field, PrivateAttr, model_validator
@@ -12,7 +13,7 @@ from hilbench.bench.faults import Fault
 from hilbench.bench.fourbar_table import FourBar
 from hilbench.bench.loop import Loop, Safety, SessionNotes
 from hilbench.bench.motor import MotorRating
-from hilbench.bench.move import Move, Travel
+from hilbench.bench.move import Move, Travel, shaping_notes
 from hilbench.bench.own_code import OwnCode, own_plant, readings_of
 from hilbench.bench.own_plant import Controller, OwnPlant
 from hilbench.bench.sizing import Sizing
@@ -83,6 +84,7 @@ class Bench(Table):
     """A trip that the run must end in."""
 
     _own_code: OwnCode = PrivateAttr(OwnCode())
+    _file_notes: tuple[str, ...] = PrivateAttr(())
 
     @model_validator(mode="before")
     @classmethod
@@ -150,6 +152,20 @@ class Bench(Table):
         return bench
 
     @property
+    def file_notes(self) -> tuple[str, ...]:
+        """What reading its tables left out."""
+        return self._file_notes
+
+    def with_file_notes(self, notes: Iterable[str]) -> Self:
+        bench = self.model_copy()
+        bench._file_notes = tuple(dict.fromkeys(notes))
+        return bench
+
+    def table_notes(self, move: moves.Move) -> list[str]:
+        """Wherever the bench's `move` is used, the user must be told these."""
+        return [*self._file_notes, *shaping_notes(move, self.coordinate)]
+
+    @property
     def coordinate(self) -> Coordinate:
         return TRAVELLING if self.load == "linear" else TURNING
 
@@ -187,10 +203,12 @@ class Bench(Table):
         return self.train.chain() if self.train else self.axis.machine()
 
     def surroundings(self) -> Surroundings:
-        duration = 0.0
+        duration = lead_in = 0.0
+        if self.move.kind == "table" and any(load.kind == "time" for load in self.loads):
+            lead_in = self.build_move().shapings[0].lead_in
         if any(load.kind == "wind" for load in self.loads):
             duration = 2 * (self.build_move().duration + self.sizing.dwell_s) + self.loop.hold_s
-        return surroundings_of(self.loads, self.brake, self.coordinate, duration, self.loop.seed)
+        return surroundings_of(self.loads, self.brake, self.coordinate, duration, self.loop.seed, lead_in)
 
     def new_plant(self, whole_travel: bool = False) -> Plant:
         """What a run simulates. Your own model is loaded, and measured over the move or the whole travel."""

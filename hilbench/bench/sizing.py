@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from hilbench.bench.table_keys import Columns
 from hilbench.files.schema import BadKey, Table
 
 
@@ -31,8 +32,12 @@ class Sizing(Table):
     """Above this speed the motor's torques fall as 1/speed. If left out, they hold up to max_rpm."""
     envelope_file: str | None = Field(None, min_length=1)
     """The motor's torque-speed curves: a table of speed_rpm, peak_torque_nm and rated_torque_nm."""
+    envelope_columns: Columns | None = None
+    """Which column is which, as { speed = "n:rpm", peak_torque = "S3:oz.in" }."""
     catalogue_file: str | None = Field(None, min_length=1)
     """Motors to rank: a table of name, rated_torque_nm, peak_torque_nm, max_rpm and inertia_kg_m2."""
+    catalogue_columns: Columns | None = None
+    """Which column is which, as { name = "Type", inertia = "J:kg.cm2" }."""
     segment: list[Segment] = Field([], max_length=1000)
     """A duty that is already known at the motor. It replaces the machine's move."""
 

@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 
 from hilbench.bench.axis import MOST_POINTS, Point
 from hilbench.bench.coordinate import TURNING, Coordinate
+from hilbench.bench.table_keys import Columns
 from hilbench.files.schema import BadKey, Table
 from hilbench.units import DEG, MM, MS
 from plant import surroundings
@@ -18,9 +19,9 @@ from plant.machines.elevation import GRAVITY
 from plant.surroundings import Points, Surroundings, summed, wind_speeds
 
 _KEYS = {
-    "time": ("file", "points"),
-    "position": ("file", "points"),
-    "unbalance": ("mass_kg", "radius_mm", "angle_deg"),
+    "time": ("file", "columns", "sample_time_s", "points"),
+    "position": ("file", "columns", "points"),
+    "unbalance": ("mass_kg", "radius_mm", "moment_nm", "angle_deg"),
     "wind": (
         *("mean_speed_m_s", "area_m2", "arm_mm", "drag_coefficient"),
         *("turbulence_percent", "length_scale_m", "air_density_kg_m3"),
@@ -40,12 +41,18 @@ class Load(Table):
     """A table against time or position, a mass that gravity pulls on, or gusty wind."""
     file: str | None = Field(None, min_length=1)
     """time, position: a column time_s, angle_deg or position_mm; and one of load_nm or load_n."""
+    columns: Columns | None = None
+    """time, position: which column is which, as { time = "t:ms", load = "Fz:kN" }."""
+    sample_time_s: float | None = Field(None, ge=1e-6, le=1e6)
+    """time: between the rows of a file that has no time column."""
     points: list[Point] | None = Field(None, min_length=2, max_length=MOST_POINTS)
     """time, position: those pairs, in place of a file. Linear between them, and level beyond."""
     mass_kg: float | None = Field(None, ge=0, le=1e9)
     """unbalance: the load is mass × g × radius × cos(angle). Its inertia, mass × radius², is added too."""
     radius_mm: float | None = Field(None, ge=0, le=1e6)
     """unbalance: from the load's axis."""
+    moment_nm: float | None = Field(None, ge=0, le=1e12)
+    """unbalance: mass × g × radius, in place of those two. It adds no inertia."""
     angle_deg: float = Field(0.0, ge=-360, le=360)
     """unbalance: how far the mass is above level when the load is at 0°."""
     mean_speed_m_s: float | None = Field(None, ge=-150, le=150)
@@ -71,7 +78,10 @@ class Load(Table):
                     key, f"a {self.kind} load has no such key. It takes: {', '.join(_KEYS[self.kind])}."
                 )
         for key in _REQUIRED.get(self.kind, ()):
-            if getattr(self, key) is None:
+            if self.moment_nm is not None:
+                if getattr(self, key) is not None:
+                    raise BadKey(key, "moment_nm already gives the unbalance. Remove one of the two.")
+            elif getattr(self, key) is None:
                 raise BadKey(key, f"this key is required for a load of kind {self.kind}. Add it.")
         if self.kind in ("time", "position"):
             self._check_points()
@@ -96,6 +106,12 @@ class Load(Table):
                 "arm_mm", "a load that turns needs it. Add it." if turns else "this load travels. Remove it."
             )
 
+    @property
+    def unbalance(self) -> complex:
+        """Weight × radius, as a vector at zero angle."""
+        weighed = (self.mass_kg or 0.0) * GRAVITY * (self.radius_mm or 0.0) * MM
+        return cmath.rect(self.moment_nm or weighed, self.angle_deg * DEG)
+
     def wind(self, duration: float, seed: int) -> Points:
         mean, step = self.mean_speed_m_s or 0.0, max(_WIND_STEP_S, duration / MOST_POINTS)
         if not mean:
@@ -118,17 +134,21 @@ class Brake(Table):
 
 
 def surroundings_of(
-    loads: Sequence[Load], brake: Brake | None, coordinate: Coordinate, duration: float, seed: int
+    loads: Sequence[Load],
+    brake: Brake | None,
+    coordinate: Coordinate,
+    duration: float,
+    seed: int,
+    lead_in: float,
 ) -> Surroundings:
-    """Wind blows for `duration`, and then stays as it is."""
-    against_time = [np.array(load.points) for load in loads if load.kind == "time"]
+    """Wind blows for `duration`, and then stays as it is. Tables count their time from the end of `lead_in`."""
+    against_time = [np.add(load.points or [], [lead_in, 0.0]) for load in loads if load.kind == "time"]
     against_time += [load.wind(duration, seed + n) for n, load in enumerate(loads) if load.kind == "wind"]
-    masses = [(load.mass_kg or 0.0, (load.radius_mm or 0.0) * MM, load.angle_deg * DEG) for load in loads]
     return Surroundings(
         summed(against_time),
         summed([np.array(load.points) * [coordinate.si, 1] for load in loads if load.kind == "position"]),
-        sum((cmath.rect(mass * GRAVITY * radius, angle) for mass, radius, angle in masses), 0j),
-        sum(mass * radius**2 for mass, radius, _ in masses),
+        sum((load.unbalance for load in loads), 0j),
+        sum((load.mass_kg or 0.0) * ((load.radius_mm or 0.0) * MM) ** 2 for load in loads),
         surroundings.Brake(brake.torque_nm, brake.set_delay_ms * MS, brake.release_delay_ms * MS)
         if brake
         else surroundings.Brake(),

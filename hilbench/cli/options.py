@@ -56,3 +56,11 @@ Realtime = Annotated[bool, Option("--realtime", help="Run on the wall clock, as 
 Yes = Annotated[
     bool, Option("--yes", "-y", help="Enable a real drive without asking.", rich_help_panel=_DRIVE)
 ]
+Columns = Annotated[
+    list[str] | None,
+    Option(
+        "--column",
+        metavar="ROLE=NAME",
+        help="Name a column, as in time=t:ms or torque=iq*0.12:Nm. Repeatable.",
+    ),
+]

@@ -89,7 +89,7 @@ class Plan:
 
     @property
     def warnings(self) -> list[str]:
-        found, brake = list(self.plant.warnings), self.bench.brake
+        found, brake = [*self.plant.warnings, *self.bench.table_notes(self.move)], self.bench.brake
         if brake:
             profile = self.profile
             held = self.plant.needed(

@@ -1,47 +1,66 @@
-"""Column headings as people write them: "Time (s)" is time_s, and "Time (ms)" is not."""
+"""Column headings as people write them: "Time (ms)", time_ms and TimeMs all name a time in milliseconds."""
 
 import re
 import unicodedata
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
-_SPELLINGS = (
-    (r"°|º|(?<![a-z])degrees?(?![a-z])", " deg "),
-    (r"(?<![a-z])(secs?|seconds?)(?![a-z])", " s "),
-    (r"(?<![a-z])(1|r|rev)/min|min\^?[-−]1", " rpm "),
-    (r"(?<![a-z])in(?=[ _]+[a-z])", " "),
-    (r"%", " percent "),
-)
-_UNITS = re.compile(
-    r"[mμun]?s|min|h|deg|m?rad|revs?|rp[ms]|k?hz|[mμuck]?m|in|inch|ft|[mk]?n|[mk]?nm|ncm|"
-    r"lbf?|lbs|oz|k?g|kgf|t|k?w|percent|(k?g)?[cm]?m2|s?2|1"
-)
+from hilbench.files.quantities import unit_of
+
+_BRACKETED = re.compile(r"(.*?)\s*[(\[{<]([^\[\]]*)[)\]}>]:?", re.DOTALL)
+_GAP = re.compile(r"[\s_/,:.-]+|(?<=[a-z]{2})(?=[A-Z])|(?<=\w)(?=[°º%])")
+_NO_UNIT = ("", "-", "–", "none")
 
 
-def _words(heading: str) -> list[str]:
-    text = unicodedata.normalize("NFKC", heading.replace("º", "°"))
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).lower()
-    for pattern, word in _SPELLINGS:
-        text = re.sub(pattern, word, text)
-    return re.findall(r"[^\W_]+", text)
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    """As the file has it, and as the user names it."""
+    name: str
+    """The same without its unit."""
+    unit: str = ""
+    """As it is written, whether it is known or not."""
+    stamps: str = ""
+    """What the cells are if they are no numbers: "date", "clock" or "date and clock"."""
+    clash: str = ""
+    """Another unit, in the row of units."""
+
+    @property
+    def words(self) -> list[str]:
+        return words_of(self.name)
+
+    def with_unit(self, cell: str) -> "Heading":
+        """With what a row of units, or the file's own field for it, says."""
+        unit = bare_unit(cell)
+        if unit.lower() in _NO_UNIT:
+            return self
+        if not unit_of(unit):
+            # The second line of a heading, or a unit that is not known.
+            joined = heading_of(f"{self.text} {cell}")
+            if unit_of(joined.unit) and not unit_of(self.unit):
+                return replace(joined, text=self.text)
+            return replace(self, clash=unit) if unit_of(self.unit) else replace(self, unit=unit)
+        own, stated = unit_of(self.unit), unit_of(unit)
+        if own.keys() & stated.keys():
+            return self if own.items() & stated.items() else replace(self, clash=unit)
+        return replace(self, name=self.text if own else self.name, unit=unit)
 
 
-def means(heading: str, name: str) -> bool:
-    words = _words(heading)
-    # "Times" has no unit, although its letters are those of time_s.
-    return "".join(words) == name.replace("_", "") and (len(words) > 1 or "_" not in name)
+@lru_cache(maxsize=4096)
+def heading_of(text: str) -> Heading:
+    if (found := _BRACKETED.fullmatch(text)) and found[1]:
+        return Heading(text, found[1], "" if found[2].strip().lower() in _NO_UNIT else found[2].strip())
+    for gap in _GAP.finditer(text):
+        name, unit = text[: gap.start()], text[gap.end() :]
+        if words_of(name) and unit_of(unit):
+            return Heading(text, re.sub(r"[ _]+in$", "", name, flags=re.IGNORECASE), unit)
+    return Heading(text, text)
 
 
-def has_other_unit(heading: str, name: str) -> bool:
-    """Whether the heading names the same quantity, with another unit or none."""
-    quantity = _without_unit(name.split("_"))
-    return not means(heading, name) and _without_unit(_words(heading)) == quantity
+def words_of(text: str) -> list[str]:
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
+    return re.findall(r"[^\W_]+", text.lower())
 
 
-def is_unit_of(cell: str, name: str) -> bool:
-    """Whether a cell below the heading only repeats its unit, or is empty or a dash."""
-    return cell in ("", "-", "[-]") or means(f"{'_'.join(_without_unit(name.split('_')))} {cell}", name)
-
-
-def _without_unit(words: list[str]) -> list[str]:
-    while len(words) > 1 and _UNITS.fullmatch(words[-1]):
-        words = words[:-1]
-    return words
+def bare_unit(cell: str) -> str:
+    return re.sub(r"^in\s+(?!lb|oz)", "", cell.strip().strip("()[]{}<>").strip())

@@ -6,6 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from datetime import datetime, time
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -36,7 +37,7 @@ class Sheet(NamedTuple):
     title: str = ""
 
 
-def read_sheets(path: Path) -> list[Sheet]:
+def text_or_sheets(path: Path) -> str | list[Sheet]:
     """The content decides the format, since names such as .xls are often wrong."""
     data = read_bytes(path, MAX_BYTES)
     if data.startswith(_ZIP):
@@ -46,6 +47,10 @@ def read_sheets(path: Path) -> list[Sheet]:
     text = decode_text(data, str(path)).rstrip("\x1a")
     if text.count("\n") > MAX_ROWS:
         raise _too_long(path)
+    return text
+
+
+def text_sheets(text: str, path: Path) -> list[Sheet]:
     separators = _SEPARATORS
     if declared := _SEPARATOR_LINE.match(text):
         separators, text = declared[1].replace('"', separators), text[declared.end() :]
@@ -96,6 +101,8 @@ def _worksheet_rows(sheet: Any, path: Path) -> Iterator[Row]:
 def _cell(value: object) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
+    if isinstance(value, datetime) and value.time() == time():
+        return value.date().isoformat()
     return "" if value is None else str(value).strip()
 
 

@@ -40,14 +40,16 @@ def file_size(path: Path) -> int:
     return status.st_size
 
 
-def read_bytes(path: Path, max_bytes: int) -> bytes:
+def read_bytes(path: Path, max_bytes: int, first: int = -1) -> bytes:
+    """`first` asks for only so many."""
     if file_size(path) > max_bytes:
         raise InputError(
             f"{path} is larger than the limit of {max_bytes / MIB:g} MiB for this kind of file. "
             "Check that it is the right file, or shorten it."
         )
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            return file.read(first)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
 
@@ -57,8 +59,7 @@ def decode_text(data: bytes, source: str) -> str:
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
-        # Every code page agrees on ASCII, which is all that keys and numbers use.
-        text = data.decode("cp1252", errors="replace")
+        text = "".join(map(_decoded_line, data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
     if "\0" in text:
         raise InputError(f"{source} is not a text file. Check that it is the right file, saved as UTF-8.")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
@@ -66,6 +67,15 @@ def decode_text(data: bytes, source: str) -> str:
 
 def read_text(path: Path, max_bytes: int = MIB) -> str:
     return decode_text(read_bytes(path, max_bytes), str(path))
+
+
+def _decoded_line(line: bytes) -> str:
+    """Each line by itself, so that one pasted from another program does not garble the rest."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        # Every code page agrees on ASCII, which is all that keys and numbers use.
+        return line.decode("cp1252", errors="replace")
 
 
 def _encoding(data: bytes) -> str:

@@ -1,16 +1,15 @@
 """A session's channels in other programs' formats, with their units."""
 
-import importlib
 import json
 from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 
 from hilbench.errors import InputError
 from hilbench.files.columns import write_csv
+from hilbench.files.extras import import_extra
 from hilbench.files.output import new_file
 from hilbench.logs.reader import Source, as_session, check_output
 from hilbench.reports.traffic import TRAFFIC_SUFFIXES, export_traffic
@@ -44,17 +43,6 @@ def _about(session: Session) -> dict[str, str]:
     }
 
 
-def _extra(module: str, extra: str) -> ModuleType:
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        package = module.partition(".")[0]
-        raise InputError(
-            f'This format needs {package}, which is hilbench\'s "{extra}" extra. '
-            f"Install it with: pip install {package}"
-        ) from None
-
-
 def _write_mat(session: Session, path: Path) -> None:
     from scipy.io import savemat
 
@@ -64,7 +52,7 @@ def _write_mat(session: Session, path: Path) -> None:
 
 
 def _write_parquet(session: Session, path: Path) -> None:
-    parquet, arrow = _extra("pyarrow.parquet", "parquet"), _extra("pyarrow", "parquet")
+    parquet, arrow = import_extra("pyarrow.parquet", "parquet"), import_extra("pyarrow", "parquet")
     fields = [
         arrow.field(
             channel.name, arrow.float64(), metadata={"unit": channel.unit, "meaning": channel.meaning}
@@ -77,7 +65,7 @@ def _write_parquet(session: Session, path: Path) -> None:
 
 
 def _write_mdf(session: Session, path: Path) -> None:
-    asammdf = _extra("asammdf", "mdf")
+    asammdf = import_extra("asammdf", "mdf")
     time = np.ascontiguousarray(session.column(Column.TIME))
     signals = [
         asammdf.Signal(

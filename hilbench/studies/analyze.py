@@ -1,6 +1,6 @@
 """The analytical profile of the elevation axis, and its checks of stroke and clearance."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -52,6 +52,7 @@ class AxisAnalysis:
     """Every quantity over one repeat of the move, at even steps. Names end in their unit."""
     figures: dict[str, Any]
     checks: list[GeometryCheck]
+    notes: list[str] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:
@@ -59,7 +60,12 @@ class AxisAnalysis:
 
     def to_json(self) -> dict[str, Any]:
         checks = [asdict(check) for check in self.checks]
-        return {**self.figures, "checks": checks, "verdict": "pass" if self.passed else "fail"}
+        return {
+            **self.figures,
+            "checks": checks,
+            "notes": self.notes,
+            "verdict": "pass" if self.passed else "fail",
+        }
 
     def figure(self) -> "Figure":
         from hilbench.studies.analyze_figure import draw_profile
@@ -112,7 +118,7 @@ def _analyze_axis(bench: Bench) -> AxisAnalysis:
         },
     }
     checks = [check for name, part in actuators.items() for check in _checks(name, part, times, angles)]
-    return AxisAnalysis(even, figures, checks)
+    return AxisAnalysis(even, figures, checks, bench.table_notes(move))
 
 
 def axis_columns(plant: AxisPlant, move: Move, times: NDArray[np.float64]) -> Columns:

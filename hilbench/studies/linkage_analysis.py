@@ -1,6 +1,6 @@
 """A four-bar linkage over the bench's move: its motion, its crank torque and its joint forces."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,6 +32,7 @@ class FourBarAnalysis:
     """Every quantity over one repeat of the move, from `time_s` on. Names end in their unit."""
     at: dict[str, float]
     """The same quantities at one instant."""
+    notes: list[str] = field(default_factory=list)
 
     def to_json(self) -> dict[str, Any]:
         columns = self.columns
@@ -46,6 +47,7 @@ class FourBarAnalysis:
             "rms_crank_torque_nm": rms(torque, time),
             **{f"peak_{joint}_force_n": float(columns[f"{joint}_force_n"].max()) for joint in JOINTS},
             "at": self.at,
+            "notes": self.notes,
         }
 
     def figure(self) -> "Figure":
@@ -68,7 +70,9 @@ def analyze_fourbar(bench: Bench) -> FourBarAnalysis:
         instant = States(*np.array([[0.0], [at.angle_deg * DEG], [at.speed_rad_s], [at.accel_rad_s2]]))
         require_assembly(linkage, at.angle_deg * DEG, at.angle_deg * DEG, "fourbar.at.angle_deg")
     values = {name: float(column[0]) for name, column in _quantities(linkage, instant, around).items()}
-    return FourBarAnalysis(linkage, {"time_s": states.time, **columns}, values)
+    return FourBarAnalysis(
+        linkage, {"time_s": states.time, **columns}, values, bench.table_notes(bench.build_move())
+    )
 
 
 def crank_motion(linkage: Linkage, move: Move) -> States:

@@ -60,4 +60,8 @@ def analyze_motor(bench: Bench) -> MotorAnalysis:
     fine = columns(sample_move(move, samples_for(bench, move), bench.surroundings().against_time[:, 0]).time)
     figures = {f"peak_{name}": peak(values) for name, values in list(fine.items())[2:]}
     figures["rms_motor_torque_nm"] = rms(fine["motor_torque_nm"], fine["time_s"])
-    return MotorAnalysis(columns(even_times(fine["time_s"][-1])), figures, [*plant.notes, *plant.warnings])
+    return MotorAnalysis(
+        columns(even_times(fine["time_s"][-1])),
+        figures,
+        [*plant.notes, *plant.warnings, *bench.table_notes(move)],
+    )

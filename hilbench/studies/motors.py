@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hilbench.errors import InputError
+from hilbench.files.choices import Choices
 from hilbench.files.tables import read_table
 from hilbench.units import RPM
 from plant.sizing import Envelope
@@ -26,8 +27,9 @@ class Motor:
     envelope: Envelope
 
 
-def read_catalogue(path: Path) -> list[Motor]:
-    table = read_table(path, ["name", *_RANGES], optional=["corner_rpm"], text=["name"])
+def read_catalogue(path: Path, choices: Choices) -> tuple[list[Motor], list[str]]:
+    """And what the user must be told of the file."""
+    table = read_table(path, ["name", *_RANGES], optional=["corner_rpm"], choices=choices)
     if len(table.lines) > MOST_MOTORS:
         raise InputError(f"{path} has more than the limit of {MOST_MOTORS} motors. Split it.")
     for name, bounds in _RANGES.items():
@@ -37,11 +39,9 @@ def read_catalogue(path: Path) -> list[Motor]:
         table.require_within("corner_rpm", *_RANGES["max_rpm"])
         corners = table["corner_rpm"].tolist()
     motors = []
-    rows = zip(table.lines, table["name"], corners, *(table[name].tolist() for name in _RANGES), strict=True)
-    for line, name, corner, rated, peak, speed, inertia in rows:
+    rows = zip(table["name"], corners, *(table[name].tolist() for name in _RANGES), strict=True)
+    for row, (name, corner, rated, peak, speed, inertia) in enumerate(rows):
         if peak < rated:
-            raise InputError(
-                f"{path}, line {line}: peak_torque_nm is below rated_torque_nm. Correct the row."
-            )
+            raise InputError(f"{table.at(row)}: peak_torque_nm is below rated_torque_nm. Correct the row.")
         motors.append(Motor(name, inertia, Envelope(rated, peak, speed * RPM, corner * RPM)))
-    return motors
+    return motors, table.notes

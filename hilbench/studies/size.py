@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hilbench.bench.envelope import bench_envelope
+from hilbench.bench.envelope import bench_envelope, envelope_table
 from hilbench.bench.load import BenchSource, load_bench
 from hilbench.bench.overrides import Overrides
 from hilbench.bench.schema import Bench
+from hilbench.bench.sizing import Sizing
 from hilbench.control.plan import samples_for
+from hilbench.errors import InputError
+from hilbench.files.choices import ColumnNames, choices_of
 from hilbench.studies.linkage_analysis import crank_motion, require_no_step
 from hilbench.studies.motors import Motor, read_catalogue
 from hilbench.units import RPM
@@ -112,13 +115,17 @@ def size(
     overrides: Overrides | None = None,
     *,
     catalogue: str | os.PathLike[str] | None = None,
+    columns: ColumnNames = None,
     allow_code: bool = False,
 ) -> MotorSizing:
-    """Judge the bench's motor on its cycle. `catalogue` replaces `sizing.catalogue_file`."""
+    """Judge the bench's motor on its cycle.
+
+    `catalogue` and `columns` replace `sizing.catalogue_file` and `sizing.catalogue_columns`.
+    """
     bench = load_bench(bench, overrides, allow_code=allow_code)
     settings, envelope = bench.sizing, bench_envelope(bench)
-    catalogue = catalogue or settings.catalogue_file
-    motors = read_catalogue(Path(catalogue)) if catalogue else []
+    motors, notes = _catalogue(settings, catalogue, columns)
+    notes += table.notes if (table := envelope_table(bench)) else []
     mechanism = best = None
     if settings.segment:
         steps = [(step.duration_s, step.torque_nm, step.speed_rpm * RPM) for step in settings.segment]
@@ -127,6 +134,7 @@ def size(
     else:
         move, around = bench.build_move(), bench.surroundings()
         mechanism = _mechanism(bench, move, around.inertia)
+        notes += bench.table_notes(move)
         cycle = (settings.dwell_s, settings.round_trip, settings.brake)
         duty = duties.cycle_duty(mechanism, move, *cycle, around.against_time[:, 0])
         rules = Rules(
@@ -142,7 +150,26 @@ def size(
         for motor in motors
     ]
     checks, ranked = check_motor(duty, envelope, rules), sorted(judged, key=_rank)
-    return MotorSizing(duty, envelope, rules, checks, mechanism, best, ranked, _notes(bench, mechanism))
+    return MotorSizing(
+        duty, envelope, rules, checks, mechanism, best, ranked, notes + _notes(bench, mechanism)
+    )
+
+
+def _catalogue(
+    settings: Sizing, file: str | os.PathLike[str] | None, columns: ColumnNames
+) -> tuple[list[Motor], list[str]]:
+    path = file or settings.catalogue_file
+    if not path and columns:
+        raise InputError(
+            "--column names a catalogue's columns. Add --catalogue, or set move.columns for a move."
+        )
+    by_flag = columns or (file and not settings.catalogue_columns)
+    choices = (
+        choices_of(columns)
+        if by_flag
+        else choices_of(settings.catalogue_columns, key="sizing.catalogue_columns")
+    )
+    return read_catalogue(Path(path), choices) if path else ([], [])
 
 
 def _mechanism(bench: Bench, move: Move, carried: float) -> Mechanism:

@@ -4,6 +4,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from plant import moves
 from plant.profile import states_along
+from plant.tabulated import Rules, tabulated
 
 MOVES = {
     "trapezoid": moves.trapezoid(1, -2, 4, 0.5, 1.5),
@@ -11,7 +12,7 @@ MOVES = {
     "s-curve": moves.s_curve(0, 3, 4, 1, 0.6, 0.3),
     "sine": moves.chirp(1, 0.2, 3.3, 1.5, 1.5),
     "chirp": moves.chirp(1, 0.2, 4, 0.5, 6),
-    "table": moves.through_points([2, 3, 3.5, 5, 6], [0, 1, 1, -1, -0.5]),
+    "table": tabulated([2, 3, 3.5, 5, 6], [0, 1, 1, -1, -0.5], Rules()),
     "sequence": moves.sequence(
         [moves.trapezoid(0, 1, 1, 0.2, 0.2), moves.dwell(1, 0.3), moves.s_curve(1, 0, 1, 0.4, 0.4, 0.1)], 2
     ),

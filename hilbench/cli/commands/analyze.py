@@ -86,6 +86,8 @@ def analyze(
     data = result.to_json()
     show = {"axis": _print_axis, "fourbar": print_fourbar}.get(checked.machine_table, _print_motor)
     (print_json if as_json else show)(data)
+    for note in [] if as_json else data["notes"]:
+        say(f"Note: {note}")
     raise typer.Exit(int(data.get("verdict") == "fail"))
 
 
@@ -95,8 +97,6 @@ def _print_motor(data: dict[str, Any]) -> None:
         ("", "", ""),
         ((label, data[key], unit) for label, key, unit in _MOTOR if key in data),
     )
-    for note in data["notes"]:
-        say(f"Note: {note}")
 
 
 def _print_axis(data: dict[str, Any]) -> None:

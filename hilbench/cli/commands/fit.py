@@ -1,5 +1,7 @@
 """`hilbench fit`: the model's parameters from a log or from a record of the real machine."""
 
+import math
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,10 +19,17 @@ def register(app: typer.Typer) -> None:
 def fit(
     source: Annotated[
         Path,
-        typer.Argument(metavar="SESSION", help="Session log (.mcap), or a table of time, speed and torque."),
+        typer.Argument(
+            metavar="RECORD", help="Session log (.mcap), or a record of motion and torque or force."
+        ),
     ],
     bench: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Start from this bench, and not from the log's own.")
+    ] = None,
+    columns: options.Columns = None,
+    sample_time: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="Between the rows of a record with no time column."),
     ] = None,
     plant: options.Plant = None,
     settings: options.Settings = None,
@@ -49,7 +58,16 @@ def fit(
 
         check_picture_path(plot, force)
     with progress_bar("Fitting") as progress:
-        result = study(source, bench, overrides, keys=keys, start_angle=start_angle, progress=progress)
+        result = study(
+            source,
+            bench,
+            overrides,
+            keys=keys,
+            start_angle=start_angle,
+            columns=columns,
+            sample_time_s=sample_time,
+            progress=progress,
+        )
     if plot:
         save_figure(result.figure(), plot, force)
     if not as_json:
@@ -65,21 +83,31 @@ def fit(
 
 
 def _print_fit(data: dict[str, Any]) -> None:
-    found = dict(data["parameters"])
+    def shown(text: str) -> str:
+        return re.sub(r"train\.part\[\d\]\.", "", text) if data["plain"] else text
+
+    found = {shown(key): each for key, each in data["parameters"].items()}
+    effort, unit, end = ("force", "N", "n") if "rms_force_n" in data else ("torque", "N·m", "nm")
+    body = f", as a plain {'mass' if effort == 'force' else 'inertia'}" if data["plain"] else ""
     if data["unbalanced_moment_nm"]:
         found[f"Unbalanced moment at {data['unbalance_angle_deg']:g}°, N·m"] = data["unbalanced_moment_nm"]
     rows = [
         (name, *(each[part] for part in ("start", "value", "low", "high"))) for name, each in found.items()
     ]
-    print_table(f"Fit to {data['source']}", ("", "Start", "Fitted", "95 % from", "to"), rows)
-    say(
-        f"\nRMS misfit: {data['rms_misfit_nm']:.3g} N·m, from {data['rms_start_misfit_nm']:.3g} at first. "
-        f"RMS torque: {data['rms_torque_nm']:.3g} N·m."
-    )
+    print_table(f"Fit to {data['source']}{body}", ("", "Start", "Fitted", "95 % from", "to"), rows)
+    say()
+    if data["columns"]:
+        say(f"Columns: {', '.join(f'{role} = {name}' for role, name in data['columns'].items())}.")
+    if data["explained_percent"] is not None:
+        say(
+            f"The model explains {math.floor(10 * data['explained_percent']) / 10:g} % of the {effort}'s variation."
+        )
+    misfit, at_first, whole = (data[f"rms_{name}_{end}"] for name in ("misfit", "start_misfit", effort))
+    say(f"RMS misfit: {misfit:.3g} {unit}, from {at_first:.3g} at first. RMS {effort}: {whole:.3g} {unit}.")
     by_reason: dict[str, list[str]] = {}
     for name, each in found.items():
         if each["reason"]:
-            by_reason.setdefault(each["reason"], []).append(name)
+            by_reason.setdefault(shown(each["reason"]), []).append(name)
     if by_reason:
         say("\nNot determined", "bold")
     for reason, names in by_reason.items():

@@ -37,6 +37,7 @@ def size(
     catalogue: Annotated[
         Path | None, typer.Option("--catalogue", metavar="FILE", help="Rank the motors of this table.")
     ] = None,
+    columns: options.Columns = None,
     settings: options.Settings = None,
     as_json: options.Json = False,
     plot: options.Plot = None,
@@ -46,7 +47,7 @@ def size(
     """Size the motor for the move, and suggest a gear ratio. Exits with 1 if the motor fails."""
     from hilbench.studies import size as study
 
-    result = study.size(bench_file, settings, catalogue=catalogue, allow_code=allow_code)
+    result = study.size(bench_file, settings, catalogue=catalogue, columns=columns, allow_code=allow_code)
     if plot:
         from hilbench.files.pictures import save_figure
 

@@ -1,60 +1,86 @@
 """From a solution to estimates: each with its interval, or with the reason why it has none."""
 
+import cmath
 import math
 
 import numpy as np
 
 from hilbench.studies.fit.estimation import slopes
-from hilbench.studies.fit.keys import is_elastic, is_stiffness
+from hilbench.studies.fit.keys import (
+    changed,
+    is_direction,
+    is_elastic,
+    is_inertia,
+    is_stiffness,
+    is_threshold,
+    unbalance_keys,
+)
+from hilbench.studies.fit.problem import STIFFNESS_RANGE
 from hilbench.studies.fit.recording import Array, rms
 from hilbench.studies.fit.result import Estimate
-from hilbench.studies.fit.search import STIFFNESS_RANGE, Solution
+from hilbench.studies.fit.search import Solution
 from hilbench.units import DEG
 from plant import moves
 from plant.interface import Plant
 from plant.linear import antiresonances
 from plant.profile import analytical_profile
 
-# An interval that reaches further than this share of the value says nothing of use.
-_WIDEST_SHARE = 0.5
+LEAST_EXPLAINED = 0.75
+
+# To be wrong by a factor of two, a value must lie this many half-widths off.
+_SAFE_WIDTHS = 1.7
 # Stiffness acts through a frequency, so a wide interval of it is not even right.
 _WIDEST_STIFFNESS_SHARE = 0.2
+_WIDEST_EFFICIENCY = 0.1
+_WIDEST_DIRECTION = 15 * DEG
 _CONFOUNDED, _INSEPARABLE = 0.97, 0.9999
 _LEAST_SAMPLES_PER_PERIOD = 5
-# Slow misfit, as a share of the RMS torque: worth a warning, and beyond all trust.
+_MOST_NOISE_SHARE = 0.25
+# Shares of the RMS torque: slow misfit that is worth a warning, and what is nothing beside a steady load.
 _DOUBTFUL_SHARE = 0.005
-_HOPELESS_SHARE = 0.2
+_TRIFLING_SHARE = 0.02
 _STRETCHES = 40
 # The RMS of Gaussian noise is 1.5 times its median size.
 _BURSTY = 3.0
 
-_NO_MATCH = "the model does not match the record"
-_CHECK = "Check the units and signs, the starting angle, the gear ratio, the linkage and the equilibrator."
+NO_MATCH = "the model does not match the record"
+_ONLY_NOISE = "in this record only noise varies what it acts on"
+
+
+def matches(solution: Solution) -> bool:
+    torque = solution.problem.replay.recording.rms_torque
+    return solution.explained >= LEAST_EXPLAINED or rms(solution.errors) < _TRIFLING_SHARE * torque
 
 
 def estimates_of(solution: Solution) -> dict[str, Estimate]:
     problem, found = solution.problem, {}
-    reasons = [_reason(solution, index) for index in range(len(problem.keys))]
-    no_spring = any(why for key, why in zip(problem.keys, reasons, strict=True) if is_stiffness(key))
-    for index, (key, reason) in enumerate(zip(problem.keys, reasons, strict=True)):
+    keys = problem.keys
+    if not matches(solution):
+        return {
+            key: Estimate(float(start), reason=NO_MATCH)
+            for key, start in zip(keys, problem.starts, strict=True)
+        }
+    reasons = {key: _reason(solution, index) for index, key in enumerate(keys)}
+    no_spring = any(why for key, why in reasons.items() if is_stiffness(key))
+    no_unbalance = any(reasons.get(key) for key in unbalance_keys(problem.bench)[:1])
+    for index, (key, reason) in enumerate(reasons.items()):
         start, scale, value = (
             float(each[index]) for each in (problem.starts, problem.scales, solution.vector)
         )
-        if no_spring and is_elastic(key) and not is_stiffness(key):
+        if no_spring and is_elastic(key) and not is_stiffness(key) and not is_threshold(key):
             reason = reason or "it cannot be known without the stiffness"
-        if reason:
-            found[key] = Estimate(start, reason=reason)
-            continue
-        half = _half_width(solution, index)
-        low, high = max(value - half, problem.low[index]), min(value + half, problem.high[index])
-        # The search only ever nears a bound, such as a friction of zero.
-        value = next((end for end in (low, high) if abs(value - end) < 1e-3 * half), value)
-        value, low, high = (float(f"{each * scale:.7g}") for each in (value, low, high))
-        found[key] = Estimate(start, value, low, high)
+        if no_unbalance and is_direction(key):
+            reason = reason or "it cannot be known without the unbalance"
+        low, high = _interval(solution, _along(solution, index), value)
+        if _is_nothing(solution, index):
+            value, reason = 0.0, None
+        low, high = max(low, problem.box.low[index]), min(high, problem.box.high[index])
+        ends = (float(f"{each * scale:.7g}") for each in (value, low, high))
+        found[key] = Estimate(start, reason=reason) if reason else Estimate(start, *ends)
     return found
 
 
-def unbalance_of(solution: Solution) -> tuple[Estimate, float]:
+def axis_unbalance(solution: Solution) -> tuple[Estimate, float]:
     """At the middle of the angles that the record covers, which is also returned, in degrees."""
     problem = solution.problem
     visited = problem.positions(solution.vector)
@@ -67,58 +93,140 @@ def unbalance_of(solution: Solution) -> tuple[Estimate, float]:
     start, value = (
         float(moment(m)[0]) for m in (problem.bench.new_plant(), problem.machine(solution.vector))
     )
-    slope = slopes(
-        lambda vector: moment(problem.machine(vector)), solution.vector, problem.low, problem.high
-    )[0]
-    half = solution.half_width(slope)
-    if _slow_misfit(solution) > _HOPELESS_SHARE:
-        return Estimate(start, reason=_NO_MATCH), angle_deg
+    if not matches(solution):
+        return Estimate(start, reason=NO_MATCH), angle_deg
+    slope = slopes(lambda vector: moment(problem.machine(vector)), solution.vector, problem.box)[0]
     if not slope.any():
         return Estimate(start, reason="no fitted key changes it"), angle_deg
-    if half > _WIDEST_SHARE * max(abs(value), abs(start)):
+    if not _is_sure(solution, slope, value):
         return Estimate(start, reason="the record cannot tell it from friction"), angle_deg
-    return Estimate(start, value, value - half, value + half), angle_deg
+    return Estimate(start, value, *_interval(solution, slope, value)), angle_deg
+
+
+def train_unbalance(solution: Solution, size: Estimate) -> tuple[Estimate, float]:
+    """The moment that the estimate of a [[load]]'s size gives, and the angle at which that load is level."""
+    bench, key = solution.problem.bench, unbalance_keys(solution.problem.bench)[0]
+    fitted = changed(bench, solution.problem.values(solution.vector) | {key: 1.0})
+    each = next(load.unbalance for load in reversed(fitted.loads) if load.kind == "unbalance")
+    value, low, high = (None if end is None else end * abs(each) for end in (size.value, size.low, size.high))
+    moment = Estimate(size.start * abs(each), value, low, high, size.reason)
+    return moment, round(-cmath.phase(each) / DEG, 1) + 0.0
 
 
 def misfit_note(solution: Solution) -> str | None:
     errors, torque = solution.errors, solution.problem.replay.recording.rms_torque
     doubt = "so the values may be further off than their intervals say."
+    check = "Check the units and signs" + (
+        ", and the ratios of any gears."
+        if solution.problem.bench.train
+        else ", the starting angle, the gear ratio, the linkage and the equilibrator."
+    )
+    shares = solution.rivals.shares
+    likeliest = max(shares, key=shares.__getitem__, default=None)
+    hint = f" Much of the misfit looks like {likeliest}." if likeliest and shares[likeliest] > 0.3 else ""
+    if not matches(solution):
+        return (
+            f"The model explains {100 * solution.explained:.0f} % of the variation, and a fit needs "
+            f"{100 * LEAST_EXPLAINED:.0f} %.{hint} {check} A good record speeds up and slows down, both ways."
+        )
     if (share := _slow_misfit(solution)) > _DOUBTFUL_SHARE:
-        return f"The model misses the recorded torque by {100 * share:.2g} %, beyond noise, {doubt} {_CHECK}"
+        return f"The model misses the record by {100 * share:.2g} %, beyond noise, {doubt}{hint} {check}"
     if rms(errors) > max(_DOUBTFUL_SHARE * torque, _BURSTY * float(np.median(np.abs(errors)))):
         return (
-            f"The model misses the recorded torque in bursts, {doubt} See --plot: ringing calls for "
+            f"The model misses the record in bursts, {doubt} See --plot: ringing calls for "
             "--plant two-mass, and knocks at reversals for backlash."
         )
     return None
 
 
+def _along(solution: Solution, index: int) -> Array:
+    return np.asarray(np.eye(len(solution.vector))[index])
+
+
+def _interval(solution: Solution, slope: Array, value: float) -> tuple[float, float]:
+    half, (down, up) = solution.half_width(slope), solution.shifts(slope)
+    return value - down - half, value + up + half
+
+
+def _is_sure(solution: Solution, slope: Array, value: float) -> bool:
+    """Of not being wrong by a factor of two."""
+    margin, (less, more) = _SAFE_WIDTHS * solution.half_width(slope), solution.shifts(np.sign(value) * slope)
+    return less + margin < abs(value) / 2 and more + margin < abs(value)
+
+
+def _is_nothing(solution: Solution, index: int) -> bool:
+    """A load of either sign that the bench does not have, and that the record shows to be trifling."""
+    problem, slope = solution.problem, _along(solution, index)
+    if problem.starts[index] or problem.box.low[index] >= 0 or is_direction(problem.keys[index]):
+        return False
+    low, high = _interval(solution, slope, solution.vector[index])
+    effect = (high - low) * rms(solution.jacobian[:, index])
+    return bool(low < 0 < high and 0 < effect < _TRIFLING_SHARE * problem.replay.recording.rms_torque)
+
+
 def _reason(solution: Solution, index: int) -> str | None:
-    problem, value = solution.problem, solution.vector[index]
-    key = problem.keys[index]
-    if _slow_misfit(solution) > _HOPELESS_SHARE:
-        return _NO_MATCH
-    if is_stiffness(key):
-        chain = problem.machine(solution.vector).extremes()[0]
-        if math.tau / antiresonances(chain)[0] < _LEAST_SAMPLES_PER_PERIOD * problem.replay.recording.step:
-            return "the record shows no ringing that its sampling rate could resolve"
-        if not 1.1 / STIFFNESS_RANGE < value < STIFFNESS_RANGE / 1.1:
-            return f"the record shows no ringing for a stiffness within a factor of {STIFFNESS_RANGE:g}"
-        if _half_width(solution, index) > _WIDEST_STIFFNESS_SHARE * value:
-            return "the record holds too little ringing; fit the log of `hilbench bode`"
+    problem, value, slope = solution.problem, float(solution.vector[index]), _along(solution, index)
+    key, half = problem.keys[index], solution.half_width(slope)
+    if is_stiffness(key) and (reason := _no_ringing(solution, index)):
+        return reason
     correlations = solution.correlations(index)
+    others = [n for n in range(len(problem.keys)) if n != index]
     # A narrow interval means nothing if it rests on a twin that could be anything.
-    bound = [n for n in range(len(problem.keys)) if n == index or correlations[n] > _INSEPARABLE]
-    if all(_half_width(solution, n) <= _WIDEST_SHARE * max(abs(solution.vector[n]), 1.0) for n in bound):
-        return None
-    twins = [other for n, other in enumerate(problem.keys) if n != index and correlations[n] > _CONFOUNDED]
-    if twins:
+    loose_twin = any(
+        solution.half_width(_along(solution, n)) > max(abs(solution.vector[n]), 1.0) / 2
+        for n in others
+        if correlations[n] > _INSEPARABLE
+    )
+    width = float(np.ptp(_interval(solution, slope, value)))
+    if is_direction(key):
+        sure = width < 2 * _WIDEST_DIRECTION
+    elif key.endswith("efficiency"):
+        sure = width * problem.scales[index] < 2 * _WIDEST_EFFICIENCY and _is_sure(solution, slope, value)
+    else:
+        sure = _is_sure(solution, slope, value)
+    twins = [problem.keys[n] for n in others if correlations[n] > _CONFOUNDED]
+    if twins and (loose_twin or not sure):
         return f"the record cannot tell it from {' and '.join(twins)}"
-    return "in this record its effect is lost in the noise, or is that of other keys together"
+    own = solution.own_effect(index)
+    if solution.noise_effect(index) > _MOST_NOISE_SHARE * own > 0:
+        return _ONLY_NOISE
+    for end in (problem.box.low[index], problem.box.high[index]):
+        if abs(value - end) < min(half, 2e-2 * max(abs(end), 1.0)):
+            return f"the search ended at its edge, {end * problem.scales[index]:.3g}"
+    if not sure:
+        if _SAFE_WIDTHS * half < abs(value) / 2 and max(solution.shifts(slope)) > half:
+            return "it depends on something that the record shows and the model lacks"
+        return "in this record its effect is lost in the noise, or is that of other keys together"
+    # Noise that a drive has filtered looks like acceleration, and then shows in the misfit alone.
+    if is_inertia(key) and own * value**2 < solution.errors @ solution.errors:
+        return "the record accelerates too little beside its noise"
+    if not is_direction(key) and _is_level(solution, index, _SAFE_WIDTHS**2 * half**2 * own / 4):
+        return "half or twice as much explains the record as well"
+    return None
 
 
-def _half_width(solution: Solution, index: int) -> float:
-    return solution.half_width(np.eye(len(solution.vector))[index])
+def _no_ringing(solution: Solution, index: int) -> str | None:
+    problem, value = solution.problem, solution.vector[index]
+    mode = antiresonances(problem.machine(solution.vector).extremes()[0])[0]
+    if math.tau / mode < _LEAST_SAMPLES_PER_PERIOD * problem.replay.recording.step:
+        return "the record shows no ringing that its sampling rate could resolve"
+    if not 1.1 / STIFFNESS_RANGE < value < STIFFNESS_RANGE / 1.1:
+        return f"the record shows no ringing for a stiffness within a factor of {STIFFNESS_RANGE:g}"
+    if np.ptp(_interval(solution, _along(solution, index), value)) > 2 * _WIDEST_STIFFNESS_SHARE * value:
+        return "the record holds too little ringing; fit the log of `hilbench bode`"
+    return None
+
+
+def _is_level(solution: Solution, index: int, least_rise: float) -> bool:
+    """A slope may be a mere kink of dry friction. Does the misfit really rise on both sides?"""
+    problem, here = solution.problem, solution.errors @ solution.errors
+    for change in (-0.5, 1.0):
+        trial = solution.vector + change * solution.vector[index] * solution.valley(index)
+        if problem.box.low[index] <= trial[index] <= problem.box.high[index]:
+            errors = problem.errors(np.clip(trial, problem.box.low, problem.box.high))
+            if errors @ errors - here < least_rise:
+                return True
+    return False
 
 
 def _slow_misfit(solution: Solution) -> float:

@@ -1,14 +1,13 @@
-"""Motor speed and torque against time, from a session or from a table. SI, at the machine's motor."""
+"""Motor speed and torque against time, in SI, at the machine's motor."""
 
-from dataclasses import dataclass
-from pathlib import Path
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hilbench.bench.schema import Bench
 from hilbench.errors import InputError
-from hilbench.files.tables import DataTable, read_table
 from hilbench.sessions.channels import Column, Phase
 from hilbench.sessions.record import Session
 from hilbench.units import RPM
@@ -17,8 +16,6 @@ Array = NDArray[np.float64]
 
 LEAST_SAMPLES = 100
 
-_TORQUES = ("motor_torque_nm", "torque_nm")
-_LONGEST_GAP_STEPS = 500
 # A free shaft takes far less than this share of the torque that the machine would.
 _LEAST_LOADED_SHARE = 0.3
 
@@ -29,19 +26,42 @@ class Recording:
     time: Array
     speed: Array
     torque: Array
-    position: float | None
-    """The load's, at the first sample, if the record has it."""
+    position: float
+    """The load's, at the first sample."""
     stepped: bool
     """Each torque is known to have acted over the step before its sample."""
     unloaded: bool = False
     """The shaft was free, so the torque says nothing of the machine."""
 
-    def __post_init__(self) -> None:
-        if len(self.time) < LEAST_SAMPLES:
-            raise InputError(
-                f"{self.name}: there are {len(self.time)} samples of the move, and a fit needs "
-                f"{LEAST_SAMPLES}. Record for longer, or faster."
-            )
+    angle: Array | None = None
+    """The motor's, if it was measured."""
+    differenced: bool = False
+    """The speed comes from that angle."""
+    at_load: bool = False
+    """The motion was measured beyond any spring, and is only referred to the motor."""
+    load: Array | None = None
+    """Measured from outside, on the load."""
+    notes: tuple[str, ...] = ()
+
+    def with_more_noise(self, sign: int) -> "Recording":
+        """As much again, and the same each time but for its sign."""
+        random = np.random.default_rng(0)
+
+        def noise(values: Array) -> Array:
+            return sign * noise_level(values) * random.standard_normal(len(values))
+
+        if self.differenced and self.angle is not None:
+            speed_noise = np.gradient(noise(self.angle), self.time - self.time[0])
+        else:
+            speed_noise = noise(self.speed)
+        # However noisy, a session's torque is the one that drove its plant.
+        torque = self.torque if self.stepped else self.torque + noise(self.torque)
+        return replace(self, speed=self.speed + speed_noise, torque=torque)
+
+    @property
+    def turned(self) -> Array:
+        """By the motor, since the first sample."""
+        return integral(self.time, self.speed) if self.angle is None else self.angle - self.angle[0]
 
     @property
     def step(self) -> float:
@@ -50,6 +70,18 @@ class Recording:
     @property
     def rms_torque(self) -> float:
         return rms(self.torque)
+
+
+def check_length(name: str, samples: int) -> None:
+    if samples < LEAST_SAMPLES:
+        raise InputError(
+            f"{name}: there are {samples} samples of the move, and a fit needs {LEAST_SAMPLES}. "
+            "Record for longer, or faster."
+        )
+
+
+def integral(time: Array, values: Array) -> Array:
+    return np.append(0.0, np.cumsum(np.diff(time) * (values[1:] + values[:-1]) / 2))
 
 
 def noise_level(values: Array) -> float:
@@ -61,62 +93,51 @@ def rms(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def from_session(session: Session, own_bench: Bench) -> Recording:
+def from_session(session: Session, own_bench: Bench, bench: Bench, start: float | None) -> Recording:
     info, column = session.info, session.column
     shadow = info.coupling == "shadow"
     # In offset and dyno the drive's rotor only imitates the motor, whose speed is the plant's.
     speed = column(Column.SPEED if info.coupling in ("offset", "dyno") else Column.SPEED_DRIVE)
     torque = column(Column.TORQUE)
-    kept = _under_full_load(column(Column.PHASE)) & np.isfinite(speed + torque)
+    kept = under_full_load(column(Column.PHASE)) & np.isfinite(speed + torque)
     if shadow:
         kept &= column(Column.FEEDBACK_AGE) == 0
     predicted = np.linalg.norm(column(Column.TORQUE_REF)[kept])
     free = info.mode == "emulated" or np.linalg.norm(torque[kept]) < _LEAST_LOADED_SHARE * predicted
+    name = str(session.path or "the session")
+    check_length(name, int(kept.sum()))
     return Recording(
-        str(session.path or "the session"),
+        name,
         column(Column.TIME)[kept],
         speed[kept] * RPM * own_bench.logged_gear_ratio,
         torque[kept],
-        float(column(Column.POSITION)[kept][0]) * own_bench.coordinate.si if kept.any() else None,
+        start_position(name, float(column(Column.POSITION)[kept][0]) * bench.coordinate.si, bench, start, []),
         stepped=not shadow,
         unloaded=shadow and bool(free),
     )
 
 
-def from_table(path: Path, bench: Bench) -> Recording:
-    coordinate = bench.coordinate
-    place = coordinate.key(coordinate.name)
-    units = {"motor_rpm": RPM, "speed_rpm": RPM, "speed_rad_s": 1.0}
-    if not bench.train:
-        units["screw_rpm"] = RPM * bench.axis.motor.gear_ratio
-    table = read_table(path, ["time_s"], optional=[*units, *_TORQUES, place, "phase"])
-    speed, torque = _one_of(table, tuple(units)), _one_of(table, _TORQUES)
-    table.require_increasing("time_s")
-    for name, limit in (("time_s", 1e10), (speed, 1e6), (torque, 1e8)):
-        table.require_within(name, -limit, limit)
-    steps = np.diff(table["time_s"])
-    if len(steps) and steps.max() > _LONGEST_GAP_STEPS * np.median(steps):
-        raise InputError(
-            f"{path}, line {table.lines[int(steps.argmax()) + 1]}: time_s jumps by {steps.max():g} s. "
-            "A fit needs one unbroken record: keep the rows on one side of the gap."
-        )
-    # An exported session begins and ends with the load being taken up and released.
-    kept = _under_full_load(table["phase"]) if "phase" in table else np.full(len(table.lines), True)
-    return Recording(
-        str(path),
-        table["time_s"][kept],
-        table[speed][kept] * units[speed],
-        table[torque][kept],
-        float(table[place][kept][0]) * coordinate.si if place in table and kept.any() else None,
-        stepped=False,
-    )
-
-
-def _one_of(table: DataTable, names: tuple[str, ...]) -> str:
-    if found := next((name for name in names if name in table), None):
-        return found
-    raise InputError(f"{table.path}: no column {names[0]}. The header must name {' or '.join(names)}.")
-
-
-def _under_full_load(phase: Array) -> NDArray[np.bool_]:
+def under_full_load(phase: Array) -> NDArray[np.bool_]:
     return (phase == Phase.MOVE.value) | (phase == Phase.HOLD.value)
+
+
+def start_position(
+    name: str, recorded: float | None, bench: Bench, stated: float | None, notes: list[str]
+) -> float:
+    """The load's, at the first sample. `stated` is in degrees or mm."""
+    coordinate, (low, high) = bench.coordinate, bench.travel
+    position = recorded if stated is None else stated * coordinate.si
+    if position is None:
+        position = bench.build_move().start
+        if not bench.train or any(load.kind in ("position", "unbalance") for load in bench.loads):
+            notes.append(
+                f"The load was taken to start at {position / coordinate.si:g} {coordinate.unit}, as the "
+                "bench's move does. If it does not, give --start-angle, or --column position=NAME."
+            )
+    slack = 0.0 if bench.train else bench.axis.overtravel_deg * coordinate.si
+    if not (math.isfinite(position) and low - slack <= position <= high + slack):
+        raise InputError(
+            f"{name} starts at {position / coordinate.si:g} {coordinate.unit}, outside the "
+            f"travel of {low / coordinate.si:g} to {high / coordinate.si:g}. Give the right --start-angle."
+        )
+    return position

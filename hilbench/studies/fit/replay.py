@@ -8,20 +8,24 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import convolve1d
+from scipy.ndimage import convolve1d, uniform_filter1d
+from scipy.signal import lfilter
 
 from hilbench.bench.schema import Bench
 from hilbench.errors import InputError
 from hilbench.studies.fit.recording import Array, Recording, rms
 from plant.jit import kernel
 from plant.linear import antiresonances
-from plant.machines.built_in import BuiltInPlant, integrate
+from plant.machines.built_in import BuiltInPlant, gearing, integrate
 from plant.records import Record
 
 MOST_STEPS = 1_000_000
 
 _RIGID_BANDWIDTH = math.tau * 8
 _BINS_PER_PERIOD = 8
+# Of the torque's variation, what noise in the speed may add to the misfit.
+_NOISE_SHARE, _NOISE_BESIDE_RINGING = 0.1, 0.4
+_LEAST_RADIANS = 30
 _SMOOTHING = (0.25, 0.5, 0.25)
 _LEAST_BINS = 100
 _MOST_STEPS_PER_SAMPLE = 10
@@ -46,45 +50,92 @@ class Circumstances(NamedTuple):
     torque_lag: float = 0.0
 
 
+def bandwidth_for(recording: Recording, machine: BuiltInPlant) -> float:
+    """Of the correction: up to the slowest mode, and no higher than the noise in the speed allows."""
+    chain = machine.extremes()[0]
+    noise = recording.with_more_noise(1).speed - recording.speed
+    wanted = [(float(mode), _NOISE_BESIDE_RINGING) for mode in antiresonances(chain)[:1]]
+    slowest = least_bandwidth(recording)
+    steps = math.ceil(math.log(max(_RIGID_BANDWIDTH / slowest, 1), 1.5))
+    wanted += [(_RIGID_BANDWIDTH / 1.5**n, _NOISE_SHARE) for n in range(steps)]
+    for bandwidth, share in wanted:
+        bandwidth = min(bandwidth, 0.5 / recording.step)
+        per_bin = max(1, round(_bin_time(recording, bandwidth) / recording.step))
+        heard, torque = (
+            _binned(each[: len(each) // per_bin * per_bin], per_bin) for each in (noise, recording.torque)
+        )
+        if bandwidth * sum(chain.inertias) * rms(heard) <= share * torque.std():
+            return bandwidth
+    return min(slowest, 0.5 / recording.step)
+
+
+def least_bandwidth(recording: Recording) -> float:
+    return min(_LEAST_RADIANS / float(np.ptp(recording.time)), _RIGID_BANDWIDTH)
+
+
+def _bin_time(recording: Recording, bandwidth: float) -> float:
+    return min(math.tau / bandwidth / _BINS_PER_PERIOD, float(np.ptp(recording.time)) / _LEAST_BINS)
+
+
+def _binned(values: Array, per_bin: int) -> Array:
+    return convolve1d(values.reshape(-1, per_bin).mean(axis=1), _SMOOTHING, mode="nearest")
+
+
 class Replay:
     """`machine` only sets the step, the correction's gain and the smoothing, which then stay as they are."""
 
-    def __init__(self, recording: Recording, position: float, machine: BuiltInPlant) -> None:
+    def __init__(self, recording: Recording, machine: BuiltInPlant, bandwidth: float | None = None) -> None:
         chain, duration = machine.extremes()[0], float(np.ptp(recording.time))
-        self.recording, self._position, self._machine = recording, position, machine
-        bandwidth = min(float(min(antiresonances(chain), default=_RIGID_BANDWIDTH)), 0.5 / recording.step)
+        _check_steps(recording, recording.step)
+        self.recording, self._machine = recording, machine
+        self.bandwidth = bandwidth = bandwidth or bandwidth_for(recording, machine)
         gain, lightest = bandwidth * sum(chain.inertias), min(c.inertias[0] for c in machine.extremes())
         per_sample = math.ceil(gain * recording.step / (_CLOSED_PER_STEP * lightest))
         self._step = recording.step / min(per_sample, _MOST_STEPS_PER_SAMPLE)
         self._gain = min(gain, _CLOSED_PER_STEP * lightest / self._step)
-        if duration / self._step > MOST_STEPS:
-            raise InputError(
-                f"{recording.name}: the record lasts {duration:.4g} s, and at its rate a fit takes "
-                f"{MOST_STEPS * self._step:.4g} s at the most. Use a shorter one, or a part of its export."
-            )
-        bin_s = min(math.tau / bandwidth / _BINS_PER_PERIOD, duration / _LEAST_BINS)
-        self._per_bin = max(1, round(max(bin_s, recording.step) / self._step))
+        _check_steps(recording, self._step)
+        self._per_bin = max(1, round(max(_bin_time(recording, bandwidth), recording.step) / self._step))
         steps = int(duration / self._step + 1e-6) // self._per_bin * self._per_bin
         self._grid = recording.time[0] + self._step * np.arange(steps + 1)
         self.speed = np.interp(self._grid, recording.time, recording.speed)
+        outside = np.zeros(len(recording.time)) if recording.load is None else recording.load
+        self._outside = np.interp(self._grid + self._step / 2, recording.time, outside)
+        self._turned = np.interp(self._grid, recording.time, recording.turned)
         torque = recording.torque
         means = torque[1:] if recording.stepped else (torque[1:] + torque[:-1]) / 2
         # It goes on beyond both ends, for a torque that is shifted in time.
         self._times = np.concatenate(
             [[self._grid[0] - duration], recording.time, [self._grid[-1] + duration]]
         )
-        self._impulse = np.cumsum(np.append(0, np.diff(self._times) * [torque[0], *means, torque[-1]]))
+        self._impulse = np.cumsum(np.append(0, np.diff(self._times) * np.r_[torque[0], means, torque[-1]]))
         self._rms_speed, self._rms_torque = rms(self.speed), recording.rms_torque
         self._lag_unit = 0.0 if recording.stepped else max(recording.step, 1e-3)
         self.torque = self._lagged_torque(0.0)
 
     def of(self, recording: Recording) -> "Replay":
         """The same for another record with the same times."""
-        return Replay(recording, self._position, self._machine)
+        return Replay(recording, self._machine, self.bandwidth)
 
     def binned(self, values: Array) -> Array:
         """Smoothed just so far that the slowest mode remains. Above it there is little but noise."""
-        return convolve1d(values.reshape(-1, self._per_bin).mean(axis=1), _SMOOTHING, mode="nearest")
+        return _binned(values, self._per_bin)
+
+    def smoothed(self, values: Array) -> Array:
+        """About as much, but at every step."""
+        for _ in range(2):
+            values = uniform_filter1d(values, self._per_bin | 1, mode="nearest")
+        return values
+
+    def seen(self, torque: Array, inertia: float) -> Array:
+        """The misfit that a machine of this inertia would have if it needed so much more torque."""
+        kept = math.exp(-self._gain * self._step / inertia)
+        return self.binned(
+            lfilter([1 - kept], [1, -kept], torque, zi=[kept * torque[: self._per_bin].mean()])[0]
+        )
+
+    @property
+    def smooth_speed(self) -> Array:
+        return self.smoothed(self.speed[1:])
 
     @property
     def time(self) -> Array:
@@ -107,24 +158,56 @@ class Replay:
         p["stop_low"], p["stop_high"] = -np.inf, np.inf
         speed = self.speed[0] + 0.1 * unknown.speed * self._rms_speed
         wound_up = self.torque[0] + unknown.wind_up * self._rms_torque
-        machine.place(self._position, speed / machine.linearised(self._position).ratio, wound_up)
+        position = self.recording.position
+        machine.place(position, speed / machine.linearised(position).ratio, wound_up)
         machine.port["time"], machine.port["duration"] = self._grid[0], self._step
         torque = self._lagged_torque(unknown.torque_lag) if unknown.torque_lag else self.torque
-        _follow(p, machine.table, machine.port, torque, self.speed, self._gain, played)
+        _follow(
+            p,
+            machine.table,
+            machine.port,
+            torque,
+            self._outside,
+            self.speed,
+            self._turned,
+            self._gain,
+            played,
+        )
         return played
 
     def _lagged_torque(self, lag: float) -> Array:
         return np.diff(np.interp(self._grid + lag * self._lag_unit, self._times, self._impulse)) / self._step
 
 
+def _check_steps(recording: Recording, step: float) -> None:
+    if (duration := float(np.ptp(recording.time))) / step > MOST_STEPS:
+        raise InputError(
+            f"{recording.name}: the record lasts {duration:.4g} s, and at its rate a fit takes "
+            f"{MOST_STEPS * step:.4g} s at the most. Use a shorter one, or a part of its export."
+        )
+
+
 @kernel
 def _follow(
-    p: Record, table: Array, port: Record, torque: Array, speed: Array, gain: float, played: Array
+    p: Record,
+    table: Array,
+    port: Record,
+    torque: Array,
+    outside: Array,
+    speed: Array,
+    turned: Array,
+    gain: float,
+    played: Array,
 ) -> None:
-    correction = 0.0
+    correction, first_angle = 0.0, p.theta_M
     for index in range(len(torque)):
-        port.torque = torque[index] + correction
+        port.torque, port.disturbance = torque[index] + correction, outside[index]
         port.time += port.duration
         integrate(p, table, port)
         correction = gain * (speed[index + 1] - port.motor_speed)
         played[0, index], played[1, index] = correction, port.position
+        # The whole machine is put where the record was, since its loads may depend on that.
+        behind = first_angle + turned[index + 1] - p.theta_M
+        p.theta_M += behind
+        p.theta_2 += behind
+        p.theta_L += behind / gearing(p, p.theta_L).N

@@ -1,7 +1,7 @@
 """What a fit found, and the bench file that holds it."""
 
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,12 +10,14 @@ import tomlkit
 from hilbench.bench.load import bench_from, short_tables
 from hilbench.bench.schema import BENCH_FORMAT_VERSION, Bench
 from hilbench.files.output import new_file
+from hilbench.studies.fit.keys import with_stiction_above_friction
 from hilbench.studies.fit.recording import Array, rms
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _HEAD = "# Written by `hilbench fit`. Keys that are left out have their defaults.\n"
+_STAND_INS = "# The motor's ratings, the move and any part called a stand-in are not from the record. Put in your own.\n"
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,22 @@ class Fit:
     estimates: dict[str, Estimate]
     """By bench key."""
     unbalance: Estimate | None
-    """The elevation axis's gravity moment less its equilibrators', at `unbalance_angle_deg`."""
+    """The load's gravity moment, less any equilibrators', at `unbalance_angle_deg`."""
     unbalance_angle_deg: float | None
     traces: Traces
     notes: list[str]
+    explained: float | None = None
+    """The share of the torque's variance that the model explains; None if nothing was tried."""
+    plain: bool = False
+    """The record came without a machine, and was fitted as a single mass or inertia."""
+    columns: dict[str, str] = field(default_factory=dict)
+    """The record's heading for each role."""
+
+    @property
+    def force_per_torque(self) -> float | None:
+        """For a plain mass, whose motor is only a stand-in."""
+        linear = self.plain and self.start.load == "linear"
+        return self.start.new_plant().extremes()[0].ratio if linear else None
 
     @property
     def values(self) -> dict[str, float]:
@@ -64,10 +78,11 @@ class Fit:
     @property
     def bench(self) -> Bench:
         """The start, with every value that was determined."""
-        return bench_from(self.start.to_dict(), Path.cwd(), "the fitted bench", self.values)
+        values = with_stiction_above_friction(self.start, self.values)
+        return bench_from(self.start.to_dict(), Path.cwd(), "the fitted bench", values)
 
     def to_json(self) -> dict[str, Any]:
-        traces = self.traces
+        traces, ratio = self.traces, self.force_per_torque
         torques = {"torque": traces.torque, "start_misfit": traces.start_misfit, "misfit": traces.misfit}
         return {
             "source": self.source,
@@ -76,7 +91,15 @@ class Fit:
             "undetermined": list(self.undetermined),
             "unbalanced_moment_nm": asdict(self.unbalance) if self.unbalance else None,
             "unbalance_angle_deg": self.unbalance_angle_deg,
-            **{f"rms_{name}_nm": rms(values) for name, values in torques.items()},
+            "explained_percent": None if self.explained is None else 100 * self.explained,
+            "plain": self.plain,
+            "columns": self.columns,
+            **{f"rms_{name}_nm": None if ratio else rms(values) for name, values in torques.items()},
+            **{
+                f"rms_{name.replace('torque', 'force')}_n": ratio * rms(values)
+                for name, values in torques.items()
+                if ratio
+            },
             "notes": self.notes,
         }
 
@@ -90,9 +113,12 @@ class Fit:
             for key, found in self.estimates.items()
         ]
         with new_file(Path(path), overwrite) as new:
-            new.write_text("".join([_HEAD, *lines, "\n", tomlkit.dumps(tables)]), encoding="utf-8")
+            new.write_text(
+                "".join([_HEAD, *([_STAND_INS] if self.plain else []), *lines, "\n", tomlkit.dumps(tables)]),
+                encoding="utf-8",
+            )
 
     def figure(self) -> "Figure":
         from hilbench.studies.fit.figure import draw_fit
 
-        return draw_fit(Path(self.source).name, *self.traces)
+        return draw_fit(Path(self.source).name, self.traces, self.force_per_torque)

@@ -1,153 +1,146 @@
 """The search for the keys' values, and how far each can be trusted."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
-from hilbench.bench.keys import find_key
 from hilbench.bench.schema import Bench
-from hilbench.errors import InputError
-from hilbench.studies.fit.estimation import CONFIDENCE_FACTOR, covariances, slopes, solve
-from hilbench.studies.fit.keys import changed, is_elastic, is_stiffness, value_of
-from hilbench.studies.fit.recording import Array, Recording, noise_level, rms
-from hilbench.studies.fit.replay import Circumstances, Replay, plant_of
-from plant.machines.built_in import BuiltInPlant
+from hilbench.studies.fit.estimation import CONFIDENCE_FACTOR, IGNORANCE, covariances, slopes, solve
+from hilbench.studies.fit.keys import is_elastic, is_stiffness, is_threshold
+from hilbench.studies.fit.problem import STIFFNESS_RANGE, Problem
+from hilbench.studies.fit.recording import Array, Recording, rms
+from hilbench.studies.fit.replay import Replay, least_bandwidth, plant_of
+from hilbench.studies.fit.rivals import Rivals, rivals_of
 
-STIFFNESS_RANGE = 30.0
-"""Stiffness is sought within this factor of its start."""
-
-# Shares of the RMS torque: no record is believed more closely, and the effect of a key of "usual" size.
-_FLOOR_SHARE = 3e-4
-_USUAL_EFFECT = 0.02
-_CIRCUMSTANCES = len(Circumstances._fields)
-_CIRCUMSTANCE_RANGE = 20.0
-_SCANNED_STIFFNESSES = 21
+_SCANNED = 21
+_THRESHOLD_RANGE = 10.0
 # Added noise has less effect than the first did, since the result has already given way to that.
 _BIAS_MARGIN = 1.5
-
-
-class Problem:
-    """Its vector holds each key over its scale, and then the circumstances."""
-
-    def __init__(self, bench: Bench, keys: list[str], replay: Replay, tick: Callable[[], None]) -> None:
-        self.bench, self.keys, self.replay, self._tick = bench, keys, replay, tick
-        self.floor = _FLOOR_SHARE * replay.recording.rms_torque
-        self.starts = np.array([value_of(bench, key) for key in keys])
-        if not np.isfinite(replay.misfit(plant_of(bench), Circumstances())).all():
-            raise InputError(
-                f"{replay.recording.name}: the bench's machine cannot follow this record. Check the record's "
-                "units; if the machine is very stiff, use --plant rigid."
-            )
-        ends = np.array([self._ends(key) for key in keys], dtype=float)
-        self.scales = np.array(
-            [
-                abs(start) or self._usual_size(key, end)
-                for key, start, end in zip(keys, self.starts, ends[:, 1], strict=True)
-            ]
-        )
-        self.low = np.append(ends[:, 0] / self.scales, [-_CIRCUMSTANCE_RANGE] * _CIRCUMSTANCES)
-        self.high = np.append(ends[:, 1] / self.scales, [_CIRCUMSTANCE_RANGE] * _CIRCUMSTANCES)
-
-    def values(self, vector: Array) -> Array:
-        return vector[: len(self.keys)] * self.scales
-
-    def machine(self, vector: Array) -> BuiltInPlant:
-        return plant_of(changed(self.bench, dict(zip(self.keys, self.values(vector).tolist(), strict=True))))
-
-    def errors(self, vector: Array, replay: Replay | None = None) -> Array:
-        self._tick()
-        return (replay or self.replay).misfit(self.machine(vector), Circumstances(*vector[len(self.keys) :]))
-
-    def positions(self, vector: Array) -> Array:
-        return self.replay.positions(self.machine(vector), Circumstances(*vector[len(self.keys) :]))
-
-    def _ends(self, key: str) -> tuple[float | None, float | None]:
-        start, rule = value_of(self.bench, key), find_key(key, "--key")
-        if is_stiffness(key):
-            return start / STIFFNESS_RANGE, start * STIFFNESS_RANGE
-        # Next to nothing of an inertia would make the plant endlessly stiff.
-        least = start / 100 if key.endswith(("_kg_m2", "_kg", "_kg_m3")) else -np.inf
-        return max(
-            least, -np.inf if rule.low is None else rule.low
-        ), np.inf if rule.high is None else rule.high
-
-    def _usual_size(self, key: str, most: float) -> float:
-        """For a key that starts at zero: about the value that would make a noticeable difference."""
-        base, size = self.replay.misfit(plant_of(self.bench), Circumstances()), 1e-8
-        wanted = _USUAL_EFFECT * self.replay.recording.rms_torque
-        while 10 * size <= most:
-            effect = rms(
-                self.replay.misfit(plant_of(changed(self.bench, {key: size})), Circumstances()) - base
-            )
-            if effect > wanted / 10:
-                return min(size * wanted / effect, most) if np.isfinite(effect) else size / 10
-            size *= 10
-        return size
+_RETUNED_BEYOND = 1.5
+# With so much unexplained, the speed may be noisier than its neighbouring samples show.
+_NOISY_SHARE = 0.05
 
 
 @dataclass(frozen=True)
 class Solution:
     problem: Problem
     vector: Array
-    errors: Array
-    covariances: list[Array]
-    bias: Array
-    """What noise in the record is thought to add to the vector."""
+
+    @cached_property
+    def errors(self) -> Array:
+        return self.problem.errors(self.vector)
+
+    @cached_property
+    def explained(self) -> float:
+        return 1 - self.problem.unexplained(self.vector)
+
+    @cached_property
+    def jacobian(self) -> Array:
+        return slopes(self.problem.errors, self.vector, self.problem.box)
+
+    @cached_property
+    def rivals(self) -> Rivals:
+        problem, vector = self.problem, self.vector
+        turns, inertia = problem.bench.load == "rotary", problem.inertia(vector)
+        positions = problem.positions(vector)
+        return rivals_of(problem.replay, positions, turns, inertia, self.jacobian, self.errors, self._pull)
 
     def half_width(self, slope: Array) -> float:
-        """Of the 95 % interval of a quantity with this slope against the vector."""
-        variance = max(float(slope @ covariance @ slope) for covariance in self.covariances)
-        return CONFIDENCE_FACTOR * max(variance, 0.0) ** 0.5 + _BIAS_MARGIN * abs(float(slope @ self.bias))
+        """Of the 95 % interval of a quantity with this slope against the vector, for noise alone."""
+        variance = max(float(slope @ covariance @ slope) for covariance in self._covariances)
+        return CONFIDENCE_FACTOR * max(variance, 0.0) ** 0.5 + _BIAS_MARGIN * abs(float(slope @ self._bias))
+
+    def shifts(self, slope: Array) -> tuple[float, float]:
+        """How far down and up a rival model would move that quantity."""
+        moves = [0.0, *(float(slope @ shift) for shift in self.rivals.shifts)]
+        return -min(moves), max(moves)
 
     def correlations(self, index: int) -> Array:
-        covariance = self.covariances[0]
+        covariance = self._covariances[0]
         return np.abs(covariance[index]) / np.sqrt(covariance[index, index] * np.diag(covariance))
 
+    def valley(self, index: int) -> Array:
+        """The change of the vector that raises this entry by 1 and the misfit least."""
+        return np.asarray(self._inverse[index] / self._inverse[index, index])
 
-def search(
-    bench: Bench, keys: list[str], recording: Recording, position: float, tick: Callable[[], None]
-) -> Solution:
-    """`tick` is called before each replay."""
-    problem = Problem(bench, keys, Replay(recording, position, plant_of(bench)), tick)
-    # A search that starts on a bound would creep away from it too slowly.
-    vector = np.append(problem.starts / problem.scales, np.zeros(_CIRCUMSTANCES))
-    vector = np.clip(vector, problem.low + 1e-2, problem.high - 1e-2)
+    def own_effect(self, index: int) -> float:
+        """The sum of squares that such a change adds to the misfit."""
+        return float(np.sum((self.jacobian @ self.valley(index)) ** 2))
 
-    def improved(start: Array, free: list[bool]) -> Array:
-        return solve(problem.errors, start, problem.low, problem.high, problem.floor, free)
+    def noise_effect(self, index: int) -> float:
+        """The part of that which noise in the record would give by itself."""
+        (up, _), (down, _) = self._noisier
+        return float(np.sum(((up - down) / 2 @ self.valley(index)) ** 2))
 
-    # The misfit has a valley for each cycle of ringing, so stiffness is scanned once the rest is near.
-    if any(map(is_elastic, keys)):
-        vector = improved(vector, [not is_elastic(key) for key in keys] + [True, True, False])
-        for index in np.flatnonzero([is_stiffness(key) for key in keys]):
-            trials = np.tile(vector, (_SCANNED_STIFFNESSES, 1))
-            trials[:, index] = np.geomspace(2 / STIFFNESS_RANGE, STIFFNESS_RANGE / 2, len(trials))
-            vector = min(trials, key=lambda trial: rms(problem.errors(trial)))
-        problem.replay = Replay(recording, position, problem.machine(vector))
-    vector = improved(vector, [True] * len(vector))
-    errors, jacobian = problem.errors(vector), slopes(problem.errors, vector, problem.low, problem.high)
-    bias = _noise_bias(problem, vector, jacobian, errors)
-    return Solution(problem, vector, errors, covariances(errors, jacobian, problem.floor), bias)
+    @cached_property
+    def _pull(self) -> float:
+        return float(np.hypot(rms(self.errors), self.problem.floor)) / IGNORANCE
 
+    @cached_property
+    def _inverse(self) -> Array:
+        normal = self.jacobian.T @ self.jacobian + self._pull**2 * np.eye(len(self.vector))
+        return np.linalg.pinv(normal, 1e-18, hermitian=True)
 
-def _noise_bias(problem: Problem, vector: Array, jacobian: Array, errors: Array) -> Array:
-    """Noise enters the plant as well as the misfit. How far would as much noise again move the result?"""
-    recording, random = problem.replay.recording, np.random.default_rng(0)
-    speed, torque = (
-        noise_level(x) * random.standard_normal(len(x)) for x in (recording.speed, recording.torque)
-    )
-    if recording.stepped:
-        # However noisy, a session's torque is the one that drove its plant.
-        torque *= 0
-    pull = -jacobian.T @ errors
-    # The same noise with both signs cancels its chance effect, and leaves the systematic one.
-    for sign in (1, -1):
-        noisier = replace(
-            recording, speed=recording.speed + sign * speed, torque=recording.torque + sign * torque
+    @cached_property
+    def _covariances(self) -> list[Array]:
+        return covariances(self.errors, self.jacobian, self.problem.floor)
+
+    @cached_property
+    def _noisier(self) -> list[tuple[Array, Array]]:
+        """The slopes and the errors with as much noise again, of either sign."""
+        problem, found = self.problem, []
+        for sign in (1, -1):
+            replay = problem.replay.of(problem.replay.recording.with_more_noise(sign))
+            function = partial(problem.errors, replay=replay)
+            found.append((slopes(function, self.vector, problem.box), function(self.vector)))
+        return found
+
+    @cached_property
+    def _bias(self) -> Array:
+        """Noise enters the plant as well as the misfit. How far would as much again move the result?"""
+        # The same noise with both signs cancels its chance effect, and leaves the systematic one.
+        pull = (
+            sum(jacobian.T @ errors for jacobian, errors in self._noisier) / 2 - self.jacobian.T @ self.errors
         )
-        function = partial(problem.errors, replay=problem.replay.of(noisier))
-        pull += slopes(function, vector, problem.low, problem.high).T @ function(vector) / 2
-    steadied = jacobian.T @ jacobian + (rms(errors) ** 2 + problem.floor**2) * np.eye(len(vector))
-    return np.asarray(-np.linalg.solve(steadied, np.nan_to_num(pull)), dtype=float)
+        steadied = self.jacobian.T @ self.jacobian + (IGNORANCE * self._pull) ** 2 * np.eye(len(self.vector))
+        return np.asarray(-np.linalg.lstsq(steadied, np.nan_to_num(pull), rcond=1e-18)[0], dtype=float)
+
+
+def search(bench: Bench, keys: list[str], recording: Recording, tick: Callable[[], None]) -> Solution:
+    problem = Problem(bench, keys, Replay(recording, plant_of(bench)), tick)
+    first = problem.first_vector
+    scanned = [is_stiffness(key) or is_threshold(key) for key in keys]
+
+    def improved(start: Array, free: list[bool] | None = None) -> Array:
+        return solve(problem.errors, start, problem.box, problem.floor, free or [True] * len(start))
+
+    smooth = [not (is_elastic(key) or is_threshold(key)) for key in keys]
+    vector = improved(first, None if all(smooth) else [*smooth, True, True, False])
+    # The misfit has a valley for each cycle of ringing, and steps at thresholds. These are scanned.
+    for index in np.tile(np.flatnonzero(scanned), min(sum(scanned), 2)):
+        reach = STIFFNESS_RANGE / 2 if is_stiffness(keys[index]) else _THRESHOLD_RANGE
+        trials = np.tile(vector, (_SCANNED, 1))
+        trials[:, index] = np.minimum(
+            np.geomspace(1 / reach, reach, _SCANNED), problem.box.high[index] - 1e-2
+        )
+        # Of trials that are equally good, the one nearest to the start.
+        vector = min(
+            sorted(trials, key=lambda trial: abs(np.log(trial[index]))), key=lambda t: rms(problem.errors(t))
+        )
+    if not all(smooth) or abs(np.log(problem.inertia(vector) / problem.inertia(first))) > np.log(
+        _RETUNED_BEYOND
+    ):
+        problem.replay = Replay(recording, problem.machine(vector))
+        vector = improved(vector)
+    while (
+        left := problem.unexplained(vector)
+    ) > _NOISY_SHARE and problem.replay.bandwidth > 2 * least_bandwidth(recording):
+        bandwidth = max(problem.replay.bandwidth / 3, least_bandwidth(recording))
+        calmer = Replay(recording, problem.machine(vector), bandwidth)
+        if problem.unexplained(vector, calmer) > 0.6 * left:
+            break
+        problem.replay = calmer
+        vector = improved(vector)
+    return Solution(problem, vector)

@@ -1,39 +1,34 @@
-"""`fit`: choose the record and the keys, search, and say what the data did and did not determine."""
+"""`fit`: open the record, choose the machine to start from, and say what the data did and did not determine."""
 
 import itertools
 import math
 import os
+import warnings
 from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from hilbench.bench.load import BenchSource, bench_from, load_bench
-from hilbench.bench.overrides import Overrides
+from hilbench.bench.overrides import Overrides, parse_overrides
 from hilbench.bench.schema import Bench
 from hilbench.errors import InputError
+from hilbench.files.choices import Choices, ColumnNames, choices_of
 from hilbench.files.text import as_path
 from hilbench.logs.reader import as_session
 from hilbench.runs.run import Progress
 from hilbench.sessions.record import Session
-from hilbench.studies.fit.findings import estimates_of, misfit_note, unbalance_of
-from hilbench.studies.fit.keys import EFFICIENCY, checked_keys, is_elastic, slowest_mode, usual_keys, value_of
-from hilbench.studies.fit.recording import Recording, from_session, from_table, noise_level
-from hilbench.studies.fit.replay import Circumstances, Replay, plant_of
-from hilbench.studies.fit.result import Estimate, Fit, Traces
-from hilbench.studies.fit.search import search
-from hilbench.units import RPM
+from hilbench.studies.fit.attempt import Tick, attempt
+from hilbench.studies.fit.plain import plain_bench, plain_start
+from hilbench.studies.fit.recording import from_session
+from hilbench.studies.fit.result import Fit
+from hilbench.studies.fit.table_record import TableRecord
 
-_USUAL_REPLAYS = 200
-_POOLED = 10
-_LEAST_RETURN_SHARE = 0.05
-# Of the motor's top speed. Below it, a shaft is only trembling in its friction.
-_LEAST_SPEED_SHARE = 1e-3
-
-_UNLOADED = "in shadow with a free shaft the measured torque holds no load"
-_STILL = "the motor hardly moves in this record"
-_RIGID = "the model is rigid; add --plant two-mass"
-_ONE_WAY = "the record moves one way only, so the screws' loss looks like more load"
+_USUAL_REPLAYS = 300
+# An inertia within this factor of the reference axis's speaks for that axis.
+_NEAR_THE_REFERENCE = 3.0
 
 
 def fit(
@@ -43,59 +38,55 @@ def fit(
     *,
     keys: Iterable[str] | None = None,
     start_angle: float | None = None,
+    columns: ColumnNames = None,
+    sample_time_s: float | None = None,
     progress: Progress | None = None,
 ) -> Fit:
-    """Adjust `bench` to a session, its log (.mcap), or a table of time, speed and torque.
+    """Adjust `bench` to a session, its log (.mcap), or a record of speed or position, and torque or force.
 
-    Without `bench`, a session starts from its own bench and a table from the reference axis. `keys` replace
-    the usual ones. `start_angle` is where the load is at the first sample, in degrees or mm.
+    Without `bench`, a session starts from its own bench, and a record is fitted as a plain mass or inertia
+    unless it is one of the reference axis. `keys` replace the usual ones. `start_angle` is where the load is at
+    the first sample, in degrees or mm. `columns` are as for `--column`: ["time=t:ms"], or {"time": "t:ms"}.
     """
-    recording, start, notes = _opened(source, bench, overrides)
-    if start.machine_table not in ("axis", "train"):
-        raise InputError(f"{start.machine_table}: only an [axis] or a [train] can be fitted. Start from one.")
-    position = _start_position(recording, start, start_angle, notes)
-    named = checked_keys(start, [keys] if isinstance(keys, str) else list(keys or ()))
-    wanted = named or usual_keys(start)
-    held = {key: why for key in wanted if (why := _hopeless(key, start, recording, bool(named)))}
-    estimates = {key: Estimate(value_of(start, key), reason=held.get(key)) for key in wanted}
-    replay, unbalance, angle = Replay(recording, position, plant_of(start)), None, None
-    misfit = None
-    if free := [key for key in wanted if key not in held]:
-        replays = itertools.count()
+    named, replays = [keys] if isinstance(keys, str) else list(keys or ()), itertools.count()
+    choices = choices_of(columns, sample_time_s)
 
-        def tick() -> None:
-            if progress:
-                progress(1 - math.exp(-next(replays) / _USUAL_REPLAYS))
+    def tick() -> None:
+        if progress:
+            progress(1 - math.exp(-next(replays) / _USUAL_REPLAYS))
 
-        solution = search(start, free, recording, position, tick)
-        estimates |= estimates_of(solution)
-        replay, misfit = solution.problem.replay, solution.errors
-        if not start.train:
-            unbalance, angle = unbalance_of(solution)
-        notes += [*filter(None, [misfit_note(solution)]), *_assumptions(start, estimates)]
+    # A poor record makes the numerical libraries complain; the result says what that means.
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        if isinstance(source, Session) or as_path(source, "source").suffix.lower() == ".mcap":
+            if choices != Choices():
+                raise InputError("--column and --sample-time are not for a session log. Leave them out.")
+            session = as_session(source if isinstance(source, Session) else Path(source))
+            result = _of_session(session, bench, overrides, named, start_angle, tick)
+        else:
+            result = _of_table(Path(source), choices, bench, overrides, named, start_angle, tick)
     if progress:
         progress(1.0)
-    before = replay.misfit(plant_of(start), Circumstances())
-    traces = Traces(
-        replay.time,
-        replay.binned(replay.speed[1:]),
-        replay.binned(replay.torque),
-        before,
-        before if misfit is None else misfit,
-    )
-    return Fit(recording.name, start, estimates, unbalance, angle, traces, notes)
+    return result
 
 
-def _opened(
-    source: Session | str | os.PathLike[str], bench: BenchSource, overrides: Overrides | None
-) -> tuple[Recording, Bench, list[str]]:
-    if not isinstance(source, Session) and as_path(source, "source").suffix.lower() != ".mcap":
-        start = load_bench(bench, overrides)
-        return from_table(Path(source), start), start, []
-    session = as_session(source if isinstance(source, Session) else Path(source))
+def _start(bench: BenchSource, overrides: Overrides | None) -> Bench:
+    start = load_bench(bench, overrides)
+    if start.machine_table not in ("axis", "train"):
+        raise InputError(f"{start.machine_table}: only an [axis] or a [train] can be fitted. Start from one.")
+    return start
+
+
+def _of_session(
+    session: Session,
+    bench: BenchSource,
+    overrides: Overrides | None,
+    keys: list[str],
+    angle: float | None,
+    tick: Tick,
+) -> Fit:
     name = str(session.path or "the session")
     own = bench_from(dict(session.info.bench), Path.cwd(), name)
-    start = load_bench(own if bench is None else bench, overrides)
+    start = _start(own if bench is None else bench, overrides)
     if start.load != own.load:
         raise InputError(
             f"{name}: its load is {own.load}, and the bench's is {start.load}. Use another bench."
@@ -105,57 +96,56 @@ def _opened(
         notes.append("The load in this session was simulated, so the fit describes that simulation.")
     if any(fault.kind != "noise" for fault in own.fault):
         notes.append("Faults were injected in this session, and the fit does not allow for them.")
-    return from_session(session, own), start, notes
+    result = attempt(from_session(session, own, start, angle), start, keys, tick)
+    return replace(result, notes=notes + result.notes)
 
 
-def _start_position(recording: Recording, bench: Bench, stated: float | None, notes: list[str]) -> float:
-    coordinate, (low, high) = bench.coordinate, bench.travel
-    position = recording.position if stated is None else stated * coordinate.si
-    if position is None:
-        position = bench.build_move().start
-        if not bench.train:
-            notes.append(
-                f"The record has no angle_deg, so it was taken to start at {position / coordinate.si:g}°, as "
-                "the bench's move does. If it does not, give --start-angle."
-            )
-    slack = 0.0 if bench.train else bench.axis.overtravel_deg * coordinate.si
-    if not (math.isfinite(position) and low - slack <= position <= high + slack):
-        raise InputError(
-            f"{recording.name} starts at {position / coordinate.si:g} {coordinate.unit}, outside the "
-            f"travel of {low / coordinate.si:g} to {high / coordinate.si:g}. Give the right --start-angle."
-        )
-    return position
+def _of_table(
+    path: Path,
+    choices: Choices,
+    bench: BenchSource,
+    overrides: Overrides | None,
+    keys: list[str],
+    angle: float | None,
+    tick: Tick,
+) -> Fit:
+    changes = parse_overrides(overrides)
+    given = bench is not None or any(not key.startswith(("drive.", "train.")) for key in changes)
+    if given or any(key.startswith("axis.") for key in keys):
+        start = _start(bench, changes)
+        record = TableRecord(path, choices, start)
+        result = attempt(record.at_motor_of(start, angle), start, keys, tick)
+    else:
+        drive = {key: value for key, value in changes.items() if key.startswith("drive.")}
+        record = TableRecord(path, choices, load_bench(None, drive))
+        result = _without_bench(record, changes, keys, angle, tick)
+    return replace(result, notes=record.notes + result.notes, columns=record.columns)
 
 
-def _hopeless(key: str, bench: Bench, recording: Recording, named: bool) -> str | None:
-    """Why it is not worth trying to fit this key, if that is plain beforehand."""
-    if recording.unloaded or not recording.rms_torque:
-        return _UNLOADED if recording.unloaded else "the recorded torque is zero throughout"
-    # Means over a few samples keep noise from passing for motion.
-    speeds = recording.speed[: len(recording.speed) // _POOLED * _POOLED].reshape(-1, _POOLED).mean(axis=1)
-    least = max(_LEAST_SPEED_SHARE * bench.motor.max_rpm * RPM, 2 * noise_level(recording.speed))
-    speeds = speeds[np.abs(speeds) > least]
-    if not len(speeds):
-        return _STILL
-    if is_elastic(key) and not slowest_mode(bench):
-        return _RIGID
-    one_way = (
-        min(speeds.clip(min=0).sum(), -speeds.clip(max=0).sum()) < _LEAST_RETURN_SHARE * abs(speeds).sum()
-    )
-    return _ONE_WAY if key == EFFICIENCY and one_way and not named else None
+def _without_bench(
+    record: TableRecord, changes: Overrides, keys: list[str], angle: float | None, tick: Tick
+) -> Fit:
+    def as_axis() -> Fit:
+        start = _start(None, changes)
+        return attempt(record.at_motor_of(start, angle), start, keys, tick)
+
+    if not record.suits_a_plain_body:
+        return as_axis()
+    recording = record.at_motor_of(plain_bench(record.is_linear), angle)
+    start = load_bench(plain_start(recording, record.is_linear), changes)
+    plain = replace(attempt(recording, start, keys, tick), plain=True)
+    if record.suits_the_axis and not keys:
+        with suppress(InputError):
+            if _is_likelier(axis := as_axis(), plain):
+                return axis
+    return plain
 
 
-def _assumptions(bench: Bench, estimates: dict[str, Estimate]) -> list[str]:
-    notes = []
-    mass = estimates.get("axis.mass_kg")
-    if mass and mass.value and bench.axis.equilibrator.law != "none":
-        notes.append(
-            "The motor feels only the unbalanced moment. axis.mass_kg is the mass that gives it with the "
-            "bench's centre of gravity and equilibrator; an error in those goes into the mass."
-        )
-    if EFFICIENCY in estimates and estimates[EFFICIENCY].reason == _ONE_WAY:
-        notes.append(
-            f"The values hold for {EFFICIENCY} = {bench.axis.screw.efficiency:g}, and scale with it. "
-            "Record a move up and down to have it fitted too."
-        )
-    return notes
+def _is_likelier(axis: Fit, plain: Fit) -> bool:
+    """Over a short way, the reference axis can imitate any large inertia."""
+    if not axis.values:
+        return False
+    inertia = axis.estimates["axis.inertia_kg_m2"]
+    near = abs(math.log((inertia.value or inertia.start) / inertia.start)) < math.log(_NEAR_THE_REFERENCE)
+    left, rival = (1 - (each.explained or 0.0) for each in (axis, plain))
+    return left < (2 if near and inertia.value else 0.5) * rival

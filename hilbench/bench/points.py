@@ -1,0 +1,106 @@
+"""The files of points that a bench names. Their rows travel inside it, so that a log can repeat its run."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from hilbench.bench.axis import MOST_POINTS
+from hilbench.bench.coordinate import TRAVELLING, TURNING, Coordinate
+from hilbench.bench.move import MOST_SEGMENTS
+from hilbench.bench.own_plant import OwnPlant
+from hilbench.bench.train import Train
+from hilbench.errors import InputError
+from hilbench.files.choices import choices_of
+from hilbench.files.data_table import DataTable
+from hilbench.files.matching import Request
+from hilbench.files.roles import TIME, Role, role_of
+from hilbench.files.schema import chosen, validate
+from hilbench.files.tables import read_columns
+
+
+def read_points(data: dict[str, Any], name: str) -> list[str]:
+    """Gives `points` to each table of the bench that has only a `file`. Returns what the user must be told."""
+    notes, move_rows = [], 0
+    for key, table in _tables_of_points(data):
+        if "points" in table or not isinstance(table.get("file"), str):
+            continue
+        roles = _roles(key, table, data, name)
+        try:
+            rows = _read(key, table, roles)
+        except InputError as error:
+            raise InputError(f"{name}: {key}.file: {error}") from None
+        table["points"] = [list(row) for row in zip(*(rows[r.keys[0]].tolist() for r in roles), strict=True)]
+        notes += rows.notes
+        move_rows += len(rows.lines) * key.startswith("move")
+        if move_rows > MOST_SEGMENTS:
+            raise InputError(
+                f"{name}: {key}.file: the move's tables pass the limit of {MOST_SEGMENTS} rows in all. "
+                "Thin them out."
+            )
+    return notes
+
+
+def table_in(tables: dict[str, Any], name: str) -> dict[str, Any]:
+    """Whatever is not a table is left for the schema to refuse."""
+    table = tables.get(name)
+    return table if isinstance(table, dict) else {}
+
+
+def _listed(tables: dict[str, Any], name: str) -> list[tuple[str, dict[str, Any]]]:
+    found = tables[name] if isinstance(tables.get(name), list) else []
+    return [(f"{name}[{n}]", table) for n, table in enumerate(found, start=1) if isinstance(table, dict)]
+
+
+def _says(table: dict[str, Any], key: str, *choices: str) -> bool:
+    return chosen(table.get(key), choices) in choices
+
+
+def _tables_of_points(data: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    equilibrator, move = table_in(table_in(data, "axis"), "equilibrator"), table_in(data, "move")
+    if _says(equilibrator, "law", "table"):
+        yield "axis.equilibrator", equilibrator
+    segments = _listed(move, "segment") if _says(move, "kind", "sequence") else []
+    for key, table in [("move", move), *((f"move.{key}", table) for key, table in segments)]:
+        if _says(table, "kind", "table"):
+            yield key, table
+    yield from (
+        (key, table) for key, table in _listed(data, "load") if _says(table, "kind", "time", "position")
+    )
+
+
+def _roles(key: str, table: dict[str, Any], data: dict[str, Any], name: str) -> tuple[Role, Role]:
+    if key == "axis.equilibrator":
+        return role_of("length_mm"), role_of("force_n")
+    coordinate = _coordinate(data, name)
+    position = role_of(coordinate.key(coordinate.name))
+    if coordinate == TURNING:
+        # Only the elevation axis is known to be the one of a pointing table's two angles.
+        is_axis = not data.keys() & {"train", "plant", "fourbar"}
+        names = "elevation, elev, el" if is_axis else "elevation, azimuth"
+        position = replace(position, other_names=f"{position.other_names}, {names}")
+    if key.startswith("move"):
+        return TIME, position
+    load = role_of("load_nm" if coordinate == TURNING else "load_n")
+    return TIME if _says(table, "kind", "time") else position, load
+
+
+def _coordinate(data: dict[str, Any], name: str) -> Coordinate:
+    machine: Train | OwnPlant | None = None
+    if "train" in data:
+        machine = validate(Train, data["train"], f"{name}: train")
+    elif "plant" in data:
+        machine = validate(OwnPlant, data["plant"], f"{name}: plant")
+    return TRAVELLING if machine and machine.load == "linear" else TURNING
+
+
+def _read(key: str, table: dict[str, Any], roles: tuple[Role, Role]) -> DataTable:
+    choices = choices_of(table.get("columns"), table.get("sample_time_s"), f"{key}.columns")
+    rows = read_columns(Path(table["file"]), Request([(role,) for role in roles], choices=choices))
+    if TIME in roles:
+        rows.require_increasing("time_s")
+    if len(rows.lines) < 2:
+        raise InputError(f"{rows.path} has fewer than two rows. Add more.")
+    if len(rows.lines) > MOST_POINTS:
+        raise InputError(f"{rows.path} has more than the limit of {MOST_POINTS} rows. Thin it out.")
+    return rows

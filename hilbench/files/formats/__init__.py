@@ -1,0 +1,1 @@
+"""Records in the formats of particular tools, each read as a list of signals."""

@@ -1,0 +1,121 @@
+"""The smoothest curve that stays within a measured signal's own rounding and noise."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.interpolate import BSpline
+from scipy.linalg import solveh_banded
+
+Array = NDArray[np.float64]
+
+_ORDER = 6
+_BLOCK = 50
+# Rounding moves a value by half a count at most. The rest leaves room for the curve's own bias.
+_ROUNDING_SHARE = 0.7
+_KNOTS_PER_SCALE = 1.5
+_NARROWING = 0.8
+_REWEIGHTINGS = 3
+_HEAVY = 1e6
+
+
+class Roughness(NamedTuple):
+    count: float
+    """The step to which the values were rounded, or 0."""
+    noise: float
+    """The standard deviation of what is left beside that."""
+
+
+def roughness(times: Array, values: Array) -> Roughness:
+    # Differences of a high order hold nothing of a smooth motion, even at uneven times.
+    windows = np.lib.stride_tricks.sliding_window_view(
+        (times - times[0]) / np.median(np.diff(times)), _ORDER + 1
+    )
+    gaps = windows[:, :, None] - windows[:, None, :] + np.eye(_ORDER + 1)
+    weights = 1 / gaps.prod(axis=2)
+    around = np.lib.stride_tricks.sliding_window_view(values, _ORDER + 1)
+    errors = np.abs((weights * (around - around[:, :1])).sum(axis=1)) / np.linalg.norm(weights, axis=1)
+    # A shaft at rest may read without noise, so the rougher stretches count.
+    blocks = [np.median(block) for block in np.array_split(errors, max(len(errors) // _BLOCK, 1))]
+    noise, count = float(np.quantile(blocks, 0.75)) / 0.6745, _count(values)
+    rounded_only = noise < 0.45 * count
+    return Roughness(count, 0.0 if rounded_only else math.sqrt(max(noise**2 - count**2 / 12, 0.0)))
+
+
+def _count(values: Array) -> float:
+    """The values may have been rounded again when they were written, to a tenth of a count or finer."""
+    steps = np.diff(values)
+    sizes = np.abs(np.append(steps, np.diff(steps)))
+    floor = 1e-12 * np.abs(values).max()
+    sizes = np.unique(sizes[sizes > floor])
+    for least in sizes[np.diff(sizes, prepend=0.0) > sizes / 2][::-1][:20]:
+        count = float(np.median(sizes[(sizes >= least) & (sizes < 1.4 * least)]))
+        for most in (4, 30, math.inf):
+            near = np.abs(steps)[np.abs(steps) < most * count]
+            whole = np.round(near / count)
+            count = float(near @ whole / (whole @ whole)) if whole.any() else count
+        if np.abs(steps / count - np.round(steps / count)).max() < 0.15 and count < np.ptp(values) / 10:
+            return count
+    return 0.0
+
+
+class Smoother:
+    """Cubic splines that weigh closeness to the values against jerk. `scale` is the time that they blur."""
+
+    def __init__(self, times: Array, values: Array, rough: Roughness) -> None:
+        self._times, self._values, self._rough = times - times[0], values, rough
+        self._duration = float(self._times[-1])
+        self._step = self._duration / (len(times) - 1)
+
+    def widest_scale(self, at_rest: tuple[bool, bool]) -> float | None:
+        """None if even the least smoothing strays too far."""
+        scale = self._duration / 8
+        # From the top, since a middling scale may ring at a count's step where a wider one does not.
+        while scale > self._step / 3:
+            if self._is_close(self.spline(scale, at_rest)):
+                return scale
+            scale *= _NARROWING
+        return None
+
+    def spline(self, scale: float, at_rest: tuple[bool, bool]) -> BSpline:
+        pieces = min(math.ceil(_KNOTS_PER_SCALE * self._duration / scale), len(self._times) - 1)
+        width = self._duration / pieces
+        knots = width * np.arange(-3.0, pieces + 4)
+        basis = BSpline.design_matrix(np.minimum(self._times, knots[-4]), knots, 3)
+        rates = sparse.diags([-1.0, 1.0], [0, 2], (pieces + 1, pieces + 3)).tocsr()[[0, pieces]]
+        jerks = sparse.diags([-1.0, 3.0, -3.0, 1.0], range(4), (pieces, pieces + 3))
+        stiffness = scale**6 / width**5 / self._step
+        held = sparse.diags(_HEAVY * (stiffness + 1) * np.array(at_rest))
+        closeness = basis.T @ basis + rates.T @ held @ rates
+        target, weights = basis.T @ (self._values - self._values[0]), np.ones(pieces)
+        for _ in range(_REWEIGHTINGS):
+            normal = closeness + jerks.T @ sparse.diags(stiffness * weights) @ jerks
+            bands = np.array([np.pad(normal.diagonal(-n), (0, n)) for n in range(4)])
+            found = solveh_banded(bands, target, lower=True)
+            # Large jerks are made cheap, so that the corner of a ramp does not ring.
+            size = np.abs(jerks @ found)
+            weights = 1 / (0.1 + size / (size.max() / 3 + 1e-300))
+        return BSpline(knots, found + self._values[0], 3)
+
+    def _is_close(self, spline: BSpline) -> bool:
+        """Over every stretch of 1, 2, 4, … rows, the mean gap is what rounding and noise can explain."""
+        sums = np.append(0.0, np.cumsum(self._values - spline(self._times)))
+        return all(
+            np.abs(sums[rows:] - sums[:-rows]).max() / rows <= allowed for rows, allowed in self._allowances
+        )
+
+    @cached_property
+    def _allowances(self) -> list[tuple[int, float]]:
+        (count, noise), total = self._rough, len(self._times)
+        lengths = (2**n for n in range(int(math.log2(total))))
+        return [
+            (
+                rows,
+                _ROUNDING_SHARE * count
+                + noise * (math.sqrt(2 * math.log(total / rows)) + 1) / math.sqrt(rows),
+            )
+            for rows in lengths
+        ]
