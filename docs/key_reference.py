@@ -19,7 +19,7 @@ def allowed(key):
         return ", ".join(f"`{choice}`" for choice in key.choices)
     if key.low is not None and key.high is not None:
         return f"{key.low:g} to {key.high:g}"
-    return {bool: "`true`, `false`", str: "text", list: "list"}.get(key.kind, "number")
+    return {bool: "`true`, `false`", str: "text", list: "list", dict: "table"}.get(key.kind, "number")
 
 
 def page():

@@ -26,9 +26,9 @@ _MOST_SAMPLES_PER_SEGMENT = 400_000
 class Shaping(NamedTuple):
     """What was done to a table to make a move of it."""
 
-    count: float = 0.0
+    rounding: float = 0.0
     noise: float = 0.0
-    """With `count`, the roughness that was smoothed away."""
+    """With `rounding`, the roughness that was smoothed away."""
     largest_change: float = 0.0
     rms_change: float = 0.0
     lead_in: float = 0.0

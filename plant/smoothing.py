@@ -23,7 +23,7 @@ _HEAVY = 1e6
 
 
 class Roughness(NamedTuple):
-    count: float
+    rounding: float
     """The step to which the values were rounded, or 0."""
     noise: float
     """The standard deviation of what is left beside that."""
@@ -38,10 +38,14 @@ def roughness(times: Array, values: Array) -> Roughness:
     weights = 1 / gaps.prod(axis=2)
     around = np.lib.stride_tricks.sliding_window_view(values, _ORDER + 1)
     errors = np.abs((weights * (around - around[:, :1])).sum(axis=1)) / np.linalg.norm(weights, axis=1)
+    blocks = np.array([np.median(block) for block in np.array_split(errors, max(len(errors) // _BLOCK, 1))])
     # A shaft at rest may read without noise, so the rougher stretches count.
-    blocks = [np.median(block) for block in np.array_split(errors, max(len(errors) // _BLOCK, 1))]
     noise, count = float(np.quantile(blocks, 0.75)) / 0.6745, _count(values)
-    rounded_only = noise < 0.45 * count
+    # Rounding alone never turns a steady motion back, and only so much can come of half a count.
+    steps = np.diff(values)
+    ways = np.sign(steps[np.abs(steps) > count / 2])
+    changes = np.abs(np.diff(steps, 3)) > 6.5 * count
+    rounded_only = count and np.mean(ways[1:] != ways[:-1]) < 0.02 and changes.mean() < 0.02
     return Roughness(count, 0.0 if rounded_only else math.sqrt(max(noise**2 - count**2 / 12, 0.0)))
 
 
@@ -75,7 +79,7 @@ class Smoother:
         scale = self._duration / 8
         # From the top, since a middling scale may ring at a count's step where a wider one does not.
         while scale > self._step / 3:
-            if self._is_close(self.spline(scale, at_rest)):
+            if self.is_close(self.spline(scale, at_rest)):
                 return scale
             scale *= _NARROWING
         return None
@@ -100,7 +104,7 @@ class Smoother:
             weights = 1 / (0.1 + size / (size.max() / 3 + 1e-300))
         return BSpline(knots, found + self._values[0], 3)
 
-    def _is_close(self, spline: BSpline) -> bool:
+    def is_close(self, spline: BSpline) -> bool:
         """Over every stretch of 1, 2, 4, … rows, the mean gap is what rounding and noise can explain."""
         sums = np.append(0.0, np.cumsum(self._values - spline(self._times)))
         return all(

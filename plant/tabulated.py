@@ -36,12 +36,13 @@ class Rules(NamedTuple):
 def tabulated(times: ArrayLike, positions: ArrayLike, rules: Rules) -> Move:
     time, position = np.asarray(times, dtype=float), np.asarray(positions, dtype=float)
     time = time - time[0]
-    rates = _end_rates(time, position)
-    rates = rates * (_leads(position[[0, -1]], rates, 0.0, time, rules) > 0)
-    move = _through(time, position, rates, rules.travel)
-    shaping = Shaping()
+    wanted, shaping = _end_rates(time, position), Shaping()
+    move = _through(time, position, wanted, rules.travel)
     if rules.smooth and (smoothed := _smoothed(time, position, _peak_acceleration(move), rules)):
-        move, rates, shaping = smoothed
+        move, wanted, shaping = smoothed
+    rates = wanted * (_leads(position[[0, -1]], wanted, 0.0, time, rules) > 0)
+    if not shaping.largest_change and (rates != wanted).any():
+        move = _through(time, position, rates, rules.travel)
     leads = _leads(np.array([move.start, move.end]), rates, _peak_acceleration(move), time, rules)
     parts = [move]
     for side, (rate, duration) in enumerate(zip(rates, leads, strict=True)):
@@ -50,7 +51,9 @@ def tabulated(times: ArrayLike, positions: ArrayLike, rules: Rules) -> Move:
             rest = place if rules.pinned else place + (rate if side else -rate) * duration / 2
             ends = ([place, rest], [rate, 0.0]) if side else ([rest, place], [0.0, rate])
             parts.insert(side * len(parts), moves.hermite(np.array([0.0, duration]), *map(np.array, ends)))
-    shaping = shaping._replace(lead_in=float(leads[0]), lead_out=float(leads[1]), rates=tuple(rates.tolist()))
+    shaping = shaping._replace(
+        lead_in=float(leads[0]), lead_out=float(leads[1]), rates=tuple(wanted.tolist())
+    )
     return replace(moves.sequence(parts), shapings=(shaping,))
 
 
@@ -75,7 +78,7 @@ def _through(time: Array, position: Array, end_rates: Array, travel: tuple[float
 
 
 def _end_rates(time: Array, position: Array) -> Array:
-    """Zero, unless the rows at that end agree on a speed that could not have been reached within one of them."""
+    """Zero, unless the rows at that end agree on a speed that could not be reached within one of them."""
     if len(time) < LEAST_ROWS_IN_MOTION:
         return np.zeros(2)
     secants, middles = np.diff(position) / np.diff(time), (time[1:] + time[:-1]) / 2
@@ -108,21 +111,23 @@ def _smoothed(
     if len(time) < LEAST_MEASURED_ROWS or step > LONGEST_MEASURED_STEP:
         return None
     rough = roughness(time, position)
-    harmless = 20 * max(rough.count, 3 * rough.noise) / step**2 < raw_peak * (_WORTH_SMOOTHING - 1)
+    harmless = 20 * max(rough.rounding, 3 * rough.noise) / step**2 < raw_peak * (_WORTH_SMOOTHING - 1)
     if harmless or not max(rough) > 0 or rough.noise > _MOST_NOISE * np.ptp(position):
         return None
     smoother, ends = Smoother(time, position, rough), time[[0, -1]]
     if not (scale := smoother.widest_scale((False, False))):
         return None
     spline = smoother.spline(scale, (False, False))
-    rates = spline(ends, 1)
     # A smaller speed than this is what smoothing makes of a start from rest.
-    moving = np.abs(rates) > scale * np.abs(spline(time, 2)).max()
-    moving &= _leads(position[[0, -1]], rates, 0.0, time, rules) > 0
+    wanted = spline(ends, 1) * (np.abs(spline(ends, 1)) > scale * np.abs(spline(time, 2)).max())
+    moving = _leads(position[[0, -1]], wanted, 0.0, time, rules) > 0
     at_rest = (not moving[0], not moving[1])
     if any(at_rest) and not (scale := smoother.widest_scale(at_rest)):
         return None
-    spline = _placed(smoother.spline(_CAUTION * scale, at_rest), time, position, rules)
+    spline = smoother.spline(_CAUTION * scale, at_rest)
+    spline = _placed(
+        spline if smoother.is_close(spline) else smoother.spline(scale, at_rest), time, position, rules
+    )
     knots = spline.t[3:-3]
     rates = spline(knots, 1)
     rates[[0, -1]] *= moving
@@ -130,7 +135,11 @@ def _smoothed(
     if _WORTH_SMOOTHING * _peak_acceleration(move) > raw_peak:
         return None
     gaps = spline(time) - position
-    return move, rates[[0, -1]], Shaping(*rough, float(np.abs(gaps).max()), float(np.sqrt(np.mean(gaps**2))))
+    return (
+        move,
+        np.where(moving, rates[[0, -1]], wanted),
+        Shaping(*rough, float(np.abs(gaps).max()), float(np.sqrt(np.mean(gaps**2)))),
+    )
 
 
 def _placed(spline: BSpline, time: Array, position: Array, rules: Rules) -> BSpline:

@@ -207,11 +207,12 @@ def shaping_notes(move: moves.Move, coordinate: Coordinate) -> list[str]:
     notes = []
     for each in move.shapings:
         if each.largest_change:
-            causes = [f"rounding to {shown(each.count)}"] if each.count else []
+            causes = [f"rounding to {shown(each.rounding)}"] if each.rounding else []
             causes += [f"noise of {shown(each.noise)}"] if each.noise else []
             notes.append(
-                f"The move's table shows {' and '.join(causes)}, so it was smoothed: by {shown(each.rms_change)} "
-                f"RMS, and {shown(each.largest_change)} at most. smooth = false keeps every row as it is."
+                f"The move's table shows {' and '.join(causes)}, so it was smoothed: by "
+                f"{shown(each.rms_change)} RMS, and {shown(each.largest_change)} at most. "
+                "smooth = false keeps every row as it is."
             )
         ends = zip(
             ("starts", "ends"),
@@ -220,11 +221,11 @@ def shaping_notes(move: moves.Move, coordinate: Coordinate) -> list[str]:
             (each.lead_in, each.lead_out),
             strict=True,
         )
-        notes += [
-            f"The move's table {end} at {shown(rate, '/s')}, so it has a {lead} of {duration:.3g} s."
-            for end, lead, rate, duration in ends
-            if duration
-        ]
+        for end, lead, rate, duration in ends:
+            outcome = f"so it has a {lead} of {duration:.3g} s"
+            if not duration:
+                outcome = f"but the travel or lead_s leaves no room for a {lead}, so it {end} abruptly"
+            notes += [f"The move's table {end} at {shown(rate, '/s')}, {outcome}."] if rate else []
     return notes
 
 

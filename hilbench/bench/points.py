@@ -20,7 +20,7 @@ from hilbench.files.tables import read_columns
 
 
 def read_points(data: dict[str, Any], name: str) -> list[str]:
-    """Gives `points` to each table of the bench that has only a `file`. Returns what the user must be told."""
+    """Gives `points` to each table that has only a `file`. Returns what the user must be told."""
     notes, move_rows = [], 0
     for key, table in _tables_of_points(data):
         if "points" in table or not isinstance(table.get("file"), str):

@@ -141,7 +141,7 @@ def surroundings_of(
     seed: int,
     lead_in: float,
 ) -> Surroundings:
-    """Wind blows for `duration`, and then stays as it is. Tables count their time from the end of `lead_in`."""
+    """Wind blows for `duration`, and then stays as it is. A table's time begins after `lead_in`."""
     against_time = [np.add(load.points or [], [lead_in, 0.0]) for load in loads if load.kind == "time"]
     against_time += [load.wind(duration, seed + n) for n, load in enumerate(loads) if load.kind == "wind"]
     return Surroundings(

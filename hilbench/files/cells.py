@@ -86,7 +86,7 @@ def _read_body(
     if sums and sums[0][0] >= max(len(lines) - _LAST_ROWS, 1):
         raise _summary(path, lines[sums[0][0]], sums[0][1])
     note = (
-        f"{path.name}: {len(left_out)} row(s) are left out, the first on line {left_out[:1] and left_out[0]}. "
+        f"{path.name}: {len(left_out)} row(s) are left out, from line {min(left_out, default=0)} on. "
         "They are comments, or are empty in every column that is read."
     )
     return lines, columns, [note] if left_out else []

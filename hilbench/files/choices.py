@@ -12,7 +12,7 @@ ColumnNames = Mapping[str, str | int] | Iterable[str] | str | None
 """By role, or as `--column` takes them."""
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_FACTORS = re.compile(rf"((?:\s*[*/]\s*{_NUMBER})+)\s*$", re.ASCII)
+_FACTOR = re.compile(rf"([*/])\s*({_NUMBER})\s*$", re.ASCII)
 _LONGEST = 300
 
 
@@ -69,7 +69,8 @@ def readings(text: str) -> Iterator[Reading]:
     before, colon, unit = text.rpartition(":")
     for rest, stated in [(text, ""), *([(before, unit.strip())] if colon else [])]:
         yield Reading(rest.strip(), None, stated)
-        if found := _FACTORS.search(rest):
-            steps = [(step, float(number)) for step, number in re.findall(r"([*/])([^*/]+)", found[1])]
-            factor = math.prod(n if step == "*" else 1 / n if n else math.inf for step, n in steps)
-            yield Reading(rest[: found.start()].strip(), factor, stated)
+        factor = 1.0
+        while found := _FACTOR.search(rest):
+            rest, number = rest[: found.start()], float(found[2])
+            factor = factor * number if found[1] == "*" else factor / number if number else math.inf
+            yield Reading(rest.strip(), factor, stated)

@@ -55,14 +55,16 @@ def find_header(path: Path, sheets: list[Sheet], request: Request) -> Header:
             pair = [index for index in good[:2] if index <= good[0] + 1]
             complete.append(max((headers[index] for index in pair[::-1]), key=lambda h: h.match.score))
         if not by_number:
-            nearest += [((header.match.score, -1, 0), header) for header in headers.values()]
+            # A title such as "Time: 10:00" names one role too, so that alone makes no header.
+            likely = [index for index in headers if not any(map(is_value, _filled(top[index])))]
+            nearest += [((score, -1, 0), headers[n]) for n in likely if (score := headers[n].match.score) > 1]
     titles = [header.sheet.title for header in complete if header.sheet.title]
     if len(titles) > 1:
         raise InputError(f"{path}: the sheets {titles[0]!r} and {titles[1]!r} both hold a table. Keep one.")
     if complete:
         return max(complete, key=lambda header: header.match.score)
-    rank, header = max(nearest, key=lambda each: each[0][by_number:], default=((0, -1), None))
-    if header is None or rank[:2] == (0, -1):
+    _, header = max(nearest, key=lambda each: each[0][by_number:], default=((), None))
+    if header is None:
         wanted = ", ".join(need[0].keys[0] for need in request.needs)
         raise InputError(
             f"{path}: no header and no numbers in the first {HEADER_ROWS} lines. It should be a table, "
@@ -105,7 +107,7 @@ def _worded(top: list[Row]) -> list[int]:
 
 
 def _numbers_begin(top: list[Row]) -> tuple[int, int]:
-    """The first row of the data, and their width: where most rows have values, they have them from here on."""
+    """The first row with values where most rows have them, and the width of those rows."""
     shapes = [[is_value(cell) for cell in _filled(row)] for row in top]
     with_values = [shape for shape in shapes[-_SEEN_ROWS:] if any(shape)]
     if not with_values:
@@ -126,7 +128,8 @@ def _above(top: list[Row], first: int, width: int) -> int | None:
     """The header of the data that begin at `first`: the highest of the last rows that are as wide."""
     wide = takewhile(
         lambda index: (
-            len(_texts(top[index], " ")) >= width - 1 and not any(map(is_value, _filled(top[index])))
+            len(_texts(top[index], " ")) >= max(width - 1, min(width, 2))
+            and not any(map(is_value, _filled(top[index])))
         ),
         range(first - 1, max(first - 2 - _ROWS_OF_UNITS, -1), -1),
     )

@@ -39,7 +39,8 @@ class Request:
         for name, text in self.choices.columns.items():
             if name not in known:
                 raise InputError(
-                    f"{self.choices.spelt(name[:40], text)}: no such role here. Choose from: {', '.join(known)}."
+                    f"{self.choices.spelt(name[:40], text)}: no such role here. "
+                    f"Choose from: {', '.join(known)}."
                 )
 
     @property
@@ -199,7 +200,8 @@ class Match:
                 ):
                     return Lack(
                         f"the file gives {shown} in {heading.unit}, not in {written}",
-                        f"Leave the unit out, or overrule the file: {choices.spelt(role.name, f'{name}*1:{written}')}.",
+                        "Leave the unit out, or overrule the file with "
+                        f"{choices.spelt(role.name, f'{name}*1:{written}')}.",
                     )
                 return Pick(role, place, each, (reading.factor or 1.0) * (unit[dimension] / size))
         raw = next((dimension for dimension in RAW if dimension in unit), None)
@@ -226,6 +228,4 @@ class Match:
             remedy = f"Give the seconds between rows, as in {choices.sample_time_spelt}, or add {example}."
             return Lack("there is no time column", remedy, near=False)
         names = " or ".join(dict.fromkeys(each.name.rpartition("motor_")[2] for each in need))
-        return Lack(
-            f"no column is called {role.keys[0]}, or names the {names.replace('_', ' ')}", example, False
-        )
+        return Lack(f"no heading names the {names.replace('_', ' ')}", example, False)

@@ -15,8 +15,9 @@ _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
 _STAMP = re.compile(
     rf"""(?P<date> \d{{1,4}} (?P<mark>[-/.]) \d\d? (?P=mark) \d{{1,4}}
         | \d{{1,4}} [-/\ ] {_MONTH} [-/\ ] \d{{1,4}} | {_MONTH}\.?\ \d\d?,?\ \d{{4}} )?
-    (?: (?(date)[T_,\ ]+) (?P<first>\d{{1,4}}) : (?P<second>\d\d?) (?: : (?P<third>\d\d?) )? (?P<part>[.,]\d+)?
-        \ ?(?P<half>[ap]m)? \ ?(?:z|utc|gmt)? (?: (?P<sign>[-+]) (?P<hours>\d\d) :? (?P<minutes>\d\d)? )? )?""",
+    (?: (?(date)[T_,\ ]+) (?P<first>\d{{1,4}}) : (?P<second>\d\d?) (?: : (?P<third>\d\d?) )?
+        (?P<part>[.,]\d+)? \ ?(?P<half>[ap]m)? \ ?(?:z|utc|gmt)?
+        (?: (?P<sign>[-+]) (?P<hours>\d\d) :? (?P<minutes>\d\d)? )? )?""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
 
@@ -36,7 +37,8 @@ def kind_of(cell: object) -> str:
 
 def seconds(cells: Sequence[object], order: str = "") -> NDArray[np.float64]:
     """Raises BadStamp. `order` is one of DATE_ORDERS, for dates that do not show it."""
-    dates, whole, parts = [], np.zeros(len(cells)), np.zeros(len(cells))
+    dates: list[str] = []
+    whole, parts = np.zeros(len(cells)), np.zeros(len(cells))
     for row, cell in enumerate(cells):
         found = _STAMP.fullmatch(cell) if isinstance(cell, str) and cell else None
         if not found or (row and bool(found["date"]) != bool(dates[0])):

@@ -1,5 +1,6 @@
 """Named columns, in known units, from a table or a record as people and their tools save it."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -20,13 +21,13 @@ from hilbench.files.text import MIB, read_bytes
 
 MAX_RECORD_BYTES = 256 * MIB
 
-_LARGEST = 1e300
+_LARGEST = sys.float_info.max
 
 
 def read_table(
     path: Path, columns: Sequence[str], *, optional: Sequence[str] = (), choices: Choices | None = None
 ) -> DataTable:
-    """Read `columns`, and those of `optional` that exist. Each is a key such as time_s, and comes in that unit."""
+    """`columns`, and those of `optional` that exist. Each is a key such as time_s, and has that unit."""
     needs = [(role_of(key),) for key in columns]
     return read_columns(path, Request(needs, [*map(role_of, optional)], choices=choices or Choices()))
 

@@ -12,6 +12,7 @@ from hilbench.files.columns import write_csv
 from hilbench.files.extras import import_extra
 from hilbench.files.output import new_file
 from hilbench.logs.reader import Source, as_session, check_output
+from hilbench.reports.mat_text import text_structure
 from hilbench.reports.traffic import TRAFFIC_SUFFIXES, export_traffic
 from hilbench.sessions.channels import Column
 from hilbench.sessions.describe import facts, printable
@@ -48,7 +49,8 @@ def _write_mat(session: Session, path: Path) -> None:
 
     units = {channel.name: channel.unit for channel in session.info.channels}
     with path.open("wb") as file:
-        savemat(file, {**session.channels, "units": units, "session": _about(session)}, oned_as="column")
+        savemat(file, dict(session.channels), oned_as="column")
+        file.write(text_structure("units", units) + text_structure("session", _about(session)))
 
 
 def _write_parquet(session: Session, path: Path) -> None:

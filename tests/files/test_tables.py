@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hilbench.errors import InputError
+from hilbench.files.choices import choices_of
 from hilbench.files.sheets import MAX_BYTES, MAX_ROWS
 from hilbench.files.tables import read_table
 
@@ -66,6 +67,12 @@ FORMS = {
     "trailing separators": CLEAN.replace("\n", ",,\n"),
     "numpy": "# time_s,angle_deg\n" + BODY,
     "numpy spaces": ("# time_s,angle_deg\n" + BODY).replace(",", "  "),
+    "milliseconds": "Time (ms),angle_deg\n0,-5\n50,1234.5\n1125,0.30000000000000004\n",
+    "microseconds in a row": "t,Angle\nREAL,REAL\n[µs],[°]\n0,-5\n5e4,1234.5\n1125e3,0.30000000000000004\n",
+    "stamps": "When,angle_deg\n2030-01-05T23:59:59.5Z,-5\n2030-01-06 00:59:59.55+01:00,1234.5\n"
+    "2030-01-06 00:00:00.625,0.30000000000000004\n",
+    "labels that look like sums and comments": "mode,time_s,angle_deg\nmean,0,-5\n# 2,0.05,1234.5\n"
+    "total,1.125,0.30000000000000004\n",
     "true minus": CLEAN.replace("-", "−"),
 }
 
@@ -84,13 +91,16 @@ def test_every_form_gives_exactly_the_same_numbers(read, form):
         ("time_s;angle_deg\n0,5;0.5\n1;1,234\n", "line 3: angle_deg '1,234' could be"),
         ("time_s,angle_deg\n0,0\n0,5,1\n", "line 3: more cells"),
         ("time_s,angle_deg,\n0,0,\n0,5,1,\n", "line 3: more cells"),
-        ("Time (ms),angle_deg\n0,0\n", r"line 1: the column 'Time \(ms\)' has another unit than time_s"),
-        ("time_s,Angle (rad)\n0,0\n", "another unit than angle_deg"),
-        ("time_s,Angle (°/s)\n0,0\n", "another unit than angle_deg"),
-        ("time,angle\n0,0\n", "another unit than time_s, or none"),
-        ("time_s,angle_deg\nms,rad\n0,0\n", "line 2: time_s 'ms' is not a finite number"),
-        ("times,angle_deg\n0,0\n", "line 1: no column time_s"),
-        ("time_s,angle_deg,Angle (°)\n0,0,1\n", "two columns are called angle_deg"),
+        ("time_s,Angle (°/s)\n0,0\n", "is in '°/s', which is no unit of angle"),
+        ("time_s,Angle (mil)\n0,0\n", r'--column "position=Angle \(mil\):deg"'),
+        ("time,angle\n0,0\n", "'time' has no unit.*--column time=time:s --column position=angle:deg"),
+        ("time_s,Position (counts)\n0,0\n", r"needs a constant.*Position \(counts\)\*FACTOR:deg"),
+        ("time_s,angle_deg\nms,rad\n0,0\n", "line 1: 'time_s' is in s, but its unit is also given as ms"),
+        ("times,angle_deg\n0,0\n", "line 1: there is no time column. The columns are 'times', 'angle_deg'"),
+        ("time_s,angle_deg,Angle (°)\n0,0,1\n", "two columns could be the position"),
+        ("Date,angle_deg\n01/02/2030 10:00,0\n01/03/2030 10:00,1\n", "line 2.*month first.*time=Date:dmy"),
+        ("Time,angle_deg\n10:00,0\n10:01,1\n", "could be hours and minutes"),
+        ("Time,angle_deg\n2030-02-28,0\n2030-02-30,1\n", "line 3.*is no date"),
         ("step,time_s,angle_deg\na,1,1\nTotal,1,1\n", "line 3: 'Total' sums up"),
         ("0,0\n1,1\n", "no header"),
         ("", "no header"),
@@ -121,13 +131,85 @@ def test_time_that_goes_backwards_names_its_line(read):
 
 
 def test_optional_and_text_columns(read):
-    options = {"optional": ["speed_rpm", "speed_rad_s", "mass_kg"], "text": ["name"]}
-    table = read('Name,Torque (N·m),Speed (1/min)\n"A, 1",2,3\n007,4,5\n', ["name", "torque_nm"], **options)
+    options = {"optional": ["max_rpm", "corner_rpm"]}
+    table = read('Name,Torque (N·m),Max (1/min)\n"A, 1",2,3\n007,4,5\n', ["name", "load_nm"], **options)
     assert table["name"] == ["A, 1", "007"]
-    assert table["speed_rpm"].tolist() == [3, 5]
-    assert "mass_kg" not in table
-    with pytest.raises(InputError, match="another unit than mass_kg"):
-        read("name,mass_g\nA,1\n", ["name"], **options)
+    assert table["max_rpm"].tolist() == [3, 5]
+    assert "corner_rpm" not in table
+    with pytest.raises(InputError, match="'Corner speed' has no unit"):
+        read("name,Corner speed\nA,1\n", ["name"], **options)
+
+
+@pytest.mark.parametrize(
+    ("key", "heading", "size"),
+    [
+        ("angle_deg", "Position (rev)", 360),
+        ("angle_deg", "angle_rad", 57.29577951),
+        ("angle_deg", "Actual position [0.01°]", 0.01),
+        ("position_mm", "Position in m", 1000),
+        ("position_mm", "Position (in)", 25.4),
+        ("position_mm", "pos/µm", 0.001),
+        ("speed_rpm", "Velocity (rad/s)", 9.549296586),
+        ("speed_rpm", "speed_rev_s", 60),
+        ("speed_rpm", "Speed (min⁻¹)", 1),
+        ("speed_rpm", "Speed (deg/sec)", 1 / 6),
+        ("load_nm", "Torque (mN·m)", 0.001),
+        ("load_nm", "Torque [N.mm]", 0.001),
+        ("load_nm", "TORQUE (OZ-IN)", 0.007061552),
+        ("load_nm", "Torque (ft·lbf)", 1.355818),
+        ("load_nm", "torque_kgf_cm", 0.0980665),
+        ("load_n", "Force (lbf)", 4.448222),
+        ("inertia_kg_m2", "Rotor inertia (g·cm²)", 1e-7),
+        ("inertia_kg_m2", "Inertia (×10⁻⁴ kg·m²)", 1e-4),
+        ("inertia_kg_m2", "Inertia (oz-in-s^2)", 0.007061552),
+        ("inertia_kg_m2", "Inertia (lb·in²)", 2.926397e-4),
+    ],
+)
+def test_units_are_converted_by_the_factors_of_nist_811(read, key, heading, size):
+    assert read(f"{heading};note\n2;a\n", [key])[key][0] == pytest.approx(2 * size, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("content", "columns", "sample_time"),
+    [
+        ("0,0\n500,1024\n", ["time=1:ms", "position=2/4096:rev"], None),
+        ("Rig 7\n0,0;0\n0,5;90,0\n", {"time": "1:s", "position": "2:deg"}, None),
+        ("0\n90\n", "position=1:deg", 0.5),
+        ("a:b,x*2,angle_deg\n0,0,7\n0.5,-45,7\n", ["TIME=a:b:s", "position=x*2*-2:°"], None),
+        ("Time,Enc A\ns,counts\n0,0\n0.5,900\n", ["position=enc a*0.1:deg"], None),
+        ("d,angle_deg\n01/02/2030 23:59:59.5,0\n02/02/2030 12:00:00 AM,90\n", ["time=d:dmy"], None),
+        ("Date;Time;angle_deg\n13.01.2030;23:59:59,5;0\n14.01.2030;00:00:00;90\n", None, None),
+        ("Time,angle_deg\n05-Jan-2030 10:00:00,0\n05-Jan-2030 10:00:00.5,90\n", None, None),
+    ],
+)
+def test_the_user_may_name_any_column(read, content, columns, sample_time):
+    table = read(content, choices=choices_of(columns, sample_time))
+    assert table["time_s"].tolist() == [0, 0.5] and table["angle_deg"] == pytest.approx([0, 90])
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        (
+            "position=enk:deg",
+            "line 2: --column position=enk:deg names no column. The columns are 'time_s', 'e",
+        ),
+        ("position=3:deg", "names no column"),
+        ("speed=e:rpm", "no such role here. Choose from: time, position"),
+        ("position=e:deg", r"the file gives 'e \(rad\)' in rad, not in deg"),
+        ("position=e*0:deg", "a factor of 0"),
+        ("position", "write ROLE=NAME"),
+    ],
+)
+def test_a_wrong_choice_is_named(read, columns, message):
+    with pytest.raises(InputError, match=message):
+        read("Monday\ntime_s,e (rad)\n0,0\n1,1\n", choices=choices_of(columns))
+
+
+def test_rows_that_are_left_out_are_counted(read):
+    table = read("time_s,angle_deg,amps\n0,0,1\n,,2\n# 0.5,7,1\n\n1,1,1\n")
+    assert table.lines == [2, 6] and "2 row(s) are left out, from line 3" in table.notes[0]
+    assert read(FORMS["comment"]).notes == []
 
 
 def test_a_workbook_is_read_from_the_sheet_that_has_the_table(tmp_path):

@@ -182,11 +182,11 @@ def test_a_workbook_and_a_german_table_read_as_the_plain_one(tmp_path):
 @pytest.mark.parametrize(
     ("header", "times", "options", "message"),
     [
-        ("time_s,speed_rpm,current_a", range(200), {}, "no column motor_torque_nm"),
-        ("time_s,speed,torque_nm", range(200), {}, "another unit"),
+        ("time_s,speed_rpm,current_a", range(200), {}, r"current_a\*FACTOR:Nm"),
+        ("time_s,speed,torque_nm", range(200), {}, "--column speed=speed:rpm"),
         ("time_s,speed_rpm,torque_nm", range(20), {}, "20 samples"),
         ("time_s,speed_rpm,torque_nm", [*range(200), 9999], {}, "line 202: time_s jumps"),
-        ("time_s,speed_rpm,torque_nm", range(200), {"start_angle": 90}, "outside the travel"),
+        ("time_s,speed_rpm,torque_nm", range(200), {"start_angle": 90, "bench": {}}, "outside the travel"),
         ("time_s,speed_rpm,torque_nm", range(200), {"keys": ["axis.mas_kg"]}, "Did you mean axis.mass_kg"),
         ("time_s,speed_rpm,torque_nm", range(200), {"keys": ["loop.rate_hz"]}, "only a measure"),
         ("time_s,speed_rpm,torque_nm", range(200), {"keys": ["axis.screw.max_stroke_mm"]}, "no value"),

@@ -99,9 +99,8 @@ def _print_fit(data: dict[str, Any]) -> None:
     if data["columns"]:
         say(f"Columns: {', '.join(f'{role} = {name}' for role, name in data['columns'].items())}.")
     if data["explained_percent"] is not None:
-        say(
-            f"The model explains {math.floor(10 * data['explained_percent']) / 10:g} % of the {effort}'s variation."
-        )
+        percent = math.floor(10 * data["explained_percent"]) / 10
+        say(f"The model explains {percent:g} % of the {effort}'s variation.")
     misfit, at_first, whole = (data[f"rms_{name}_{end}"] for name in ("misfit", "start_misfit", effort))
     say(f"RMS misfit: {misfit:.3g} {unit}, from {at_first:.3g} at first. RMS {effort}: {whole:.3g} {unit}.")
     by_reason: dict[str, list[str]] = {}

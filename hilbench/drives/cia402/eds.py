@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from hilbench.drives.cia402 import objects
 from hilbench.drives.cia402.dictionary import Dictionary, Variable
 from hilbench.drives.cia402.objects import Address
 from hilbench.errors import InputError
@@ -26,6 +27,8 @@ _FIRST_OBJECT = 0x1000
 _VISIBLE_STRING = 0x09
 _REAL32 = 0x08
 _MOST_MEMBERS = 254
+_USED = {entry.address[0] for entry in vars(objects).values() if isinstance(entry, objects.Entry)}
+_PDO_OBJECTS = range(0x1400, 0x1C00)
 
 
 class Eds(NamedTuple):
@@ -84,7 +87,13 @@ def read_eds(path: Path, node: int = 1) -> Eds:
     bitrates = sorted(int(rate[1]) * 1000 for rate in rates if rate)
     dictionary = Dictionary()
     for (index, sub), section in variables.items():
-        variable = _variable(section, _data_type(section, sections), node)
+        try:
+            variable = _variable(section, _data_type(section, sections), node)
+        except InputError:
+            # A slip in an object that the bench never touches must not cost the whole file.
+            if index in _USED or index in _PDO_OBJECTS:
+                raise
+            continue
         members = 0 if sub else min(section.number("CompactSubObj") or 0, _MOST_MEMBERS)
         dictionary[index, sub] = Variable(1, access="ro", value=members) if members else variable
         dictionary.update({(index, member + 1): replace(variable) for member in range(members)})

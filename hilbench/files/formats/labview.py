@@ -55,7 +55,7 @@ def signals_of(text: str, path: Path) -> list[Signal]:
 
 
 def _fact(segment: Segment, key: str, place: int) -> Any:
-    """From the segment's header, where a channel's facts stand one cell further left if there are X columns."""
+    """From the segment's header, whose cells begin after the first X column."""
     names, facts = segment["Channel names"], segment.get(key, [])
     place = place + (names[place] == _TIMES) - (names[0] == _TIMES)
     return facts[place] if place < len(facts) else None

@@ -56,7 +56,7 @@ def opened(path: Path) -> Iterator[list[Signal]]:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Of a damaged file, asammdf prints tracebacks: to the log, to the screen, and again from a destructor."""
+    """Of a damaged file, asammdf prints tracebacks: to its log, to the screen, and from a destructor."""
     logger, hook = logging.getLogger("asammdf"), sys.unraisablehook
     was_disabled, logger.disabled, sys.unraisablehook = logger.disabled, True, lambda _: None
     failure = None

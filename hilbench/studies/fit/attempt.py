@@ -9,7 +9,6 @@ from hilbench.bench.surroundings import Load
 from hilbench.studies.fit.excitation import ONE_WAY, hopeless
 from hilbench.studies.fit.findings import axis_unbalance, estimates_of, matches, misfit_note, train_unbalance
 from hilbench.studies.fit.keys import (
-    EFFICIENCY,
     changed,
     checked_keys,
     further_keys,
@@ -30,6 +29,7 @@ Tick = Callable[[], None]
 
 # An unbalance is tried if it explains this share of the misfit, and kept if it really does.
 _UNBALANCED_SHARE = 0.3
+_WELL_EXPLAINED = 0.98
 
 
 def attempt(recording: Recording, start: Bench, named: list[str], tick: Tick) -> Fit:
@@ -84,7 +84,9 @@ def _with_place_for_unbalance(bench: Bench) -> Bench:
 def _with_unbalance(solution: Solution, tick: Tick) -> Solution | None:
     """The better solution, if the load swings under gravity in a way that the bench does not say."""
     problem, recording = solution.problem, solution.problem.replay.recording
-    likely = not matches(solution) or solution.rivals.shares.get(UNBALANCE, 0.0) > _UNBALANCED_SHARE
+    likely = (
+        solution.explained < _WELL_EXPLAINED or solution.rivals.shares.get(UNBALANCE, 0.0) > _UNBALANCED_SHARE
+    )
     if problem.bench.load != "rotary" or len(problem.bench.loads) == MOST_LOADS or not likely:
         return None
     bench = _with_place_for_unbalance(problem.bench)
@@ -104,9 +106,10 @@ def _assumptions(bench: Bench, estimates: dict[str, Estimate]) -> list[str]:
             "The motor feels only the unbalanced moment. axis.mass_kg is the mass that gives it with the "
             "bench's centre of gravity and equilibrator; an error in those goes into the mass."
         )
-    if EFFICIENCY in estimates and estimates[EFFICIENCY].reason == ONE_WAY:
-        notes.append(
-            f"The values hold for {EFFICIENCY} = {bench.axis.screw.efficiency:g}, and scale with it. "
-            "Record a move up and down to have it fitted too."
-        )
+    notes += [
+        f"The values hold for {key} = {each.start:g}, and scale with it. Record a move both ways to have it "
+        "fitted too."
+        for key, each in estimates.items()
+        if each.reason == ONE_WAY
+    ]
     return notes

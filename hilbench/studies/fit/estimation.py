@@ -19,7 +19,7 @@ CONFIDENCE_FACTOR = 2.1
 IGNORANCE = 10.0
 """Without data, a parameter is uncertain by this much."""
 
-_MOST_ROUNDS = 40
+_MOST_ROUNDS = 80
 # The errors' spectrum is smoothed over so many lines. The more cautious result counts.
 _SMOOTHING_LINES = (21, 101)
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from hilbench.bench.schema import Bench
-from hilbench.studies.fit.keys import EFFICIENCY, is_elastic, slowest_mode
-from hilbench.studies.fit.recording import Array, Recording, noise_level
+from hilbench.studies.fit.keys import is_efficiency, is_elastic, slowest_mode
+from hilbench.studies.fit.recording import Array, Recording, noise_level, pooled
 from hilbench.units import RPM
 
-ONE_WAY = "the record moves one way only, so the screws' loss looks like more load"
+ONE_WAY = "the record moves one way only, so a loss looks like more load"
 
 _POOLED = 10
 _LEAST_RETURN_SHARE = 0.05
@@ -32,14 +32,14 @@ def hopeless(keys: list[str], bench: Bench, recording: Recording, named: bool) -
     if recording.at_load or not slowest_mode(bench):
         found = dict.fromkeys(filter(is_elastic, keys), _AT_LOAD if recording.at_load else _RIGID)
     returned = min(speeds.clip(min=0).sum(), -speeds.clip(max=0).sum()) / abs(speeds).sum()
-    if returned < _LEAST_RETURN_SHARE and EFFICIENCY in keys and not named:
-        found[EFFICIENCY] = ONE_WAY
+    if returned < _LEAST_RETURN_SHARE and not named:
+        found |= dict.fromkeys(filter(is_efficiency, keys), ONE_WAY)
     return found
 
 
 def _true_speeds(bench: Bench, recording: Recording) -> Array:
     """Means over a few samples keep noise from passing for motion."""
-    speeds = recording.speed[: len(recording.speed) // _POOLED * _POOLED].reshape(-1, _POOLED).mean(axis=1)
+    speeds = pooled(recording.speed, _POOLED)
     stated = not bench.train or "max_rpm" in bench.motor.model_fields_set
     noise = 2 * noise_level(recording.speed) / (_POOLED**0.5 if recording.differenced else 1)
     return speeds[np.abs(speeds) > max(_LEAST_SPEED_SHARE * bench.motor.max_rpm * RPM * stated, noise)]

@@ -9,6 +9,7 @@ from hilbench.studies.fit.estimation import slopes
 from hilbench.studies.fit.keys import (
     changed,
     is_direction,
+    is_efficiency,
     is_elastic,
     is_inertia,
     is_stiffness,
@@ -26,9 +27,10 @@ from plant.linear import antiresonances
 from plant.profile import analytical_profile
 
 LEAST_EXPLAINED = 0.75
+_FAIRLY_EXPLAINED = 0.95
 
 # To be wrong by a factor of two, a value must lie this many half-widths off.
-_SAFE_WIDTHS = 1.7
+_SAFE_WIDTHS = 1.5
 # Stiffness acts through a frequency, so a wide interval of it is not even right.
 _WIDEST_STIFFNESS_SHARE = 0.2
 _WIDEST_EFFICIENCY = 0.1
@@ -49,35 +51,44 @@ _ONLY_NOISE = "in this record only noise varies what it acts on"
 
 def matches(solution: Solution) -> bool:
     torque = solution.problem.replay.recording.rms_torque
-    return solution.explained >= LEAST_EXPLAINED or rms(solution.errors) < _TRIFLING_SHARE * torque
+    # A steady torque has no variation to explain, and can still give one value.
+    steady = len(solution.problem.keys) == 1 and rms(solution.errors) < _TRIFLING_SHARE * torque
+    return solution.explained >= LEAST_EXPLAINED or steady
 
 
 def estimates_of(solution: Solution) -> dict[str, Estimate]:
     problem, found = solution.problem, {}
-    keys = problem.keys
-    if not matches(solution):
-        return {
-            key: Estimate(float(start), reason=NO_MATCH)
-            for key, start in zip(keys, problem.starts, strict=True)
-        }
-    reasons = {key: _reason(solution, index) for index, key in enumerate(keys)}
-    no_spring = any(why for key, why in reasons.items() if is_stiffness(key))
-    no_unbalance = any(reasons.get(key) for key in unbalance_keys(problem.bench)[:1])
-    for index, (key, reason) in enumerate(reasons.items()):
+    for index, (key, reason) in enumerate(_reasons(solution).items()):
         start, scale, value = (
             float(each[index]) for each in (problem.starts, problem.scales, solution.vector)
         )
-        if no_spring and is_elastic(key) and not is_stiffness(key) and not is_threshold(key):
-            reason = reason or "it cannot be known without the stiffness"
-        if no_unbalance and is_direction(key):
-            reason = reason or "it cannot be known without the unbalance"
         low, high = _interval(solution, _along(solution, index), value)
-        if _is_nothing(solution, index):
-            value, reason = 0.0, None
-        low, high = max(low, problem.box.low[index]), min(high, problem.box.high[index])
-        ends = (float(f"{each * scale:.7g}") for each in (value, low, high))
-        found[key] = Estimate(start, reason=reason) if reason else Estimate(start, *ends)
+        ends = [0.0 if _is_nothing(solution, index) else value, low, high]
+        if is_direction(key):
+            ends = [each - math.tau * round(value / math.tau) for each in ends]
+        ends = [
+            float(f"{each * scale:.7g}")
+            for each in np.clip(ends, problem.box.low[index], problem.box.high[index])
+        ]
+        found[key] = Estimate(start, reason=reason) if reason else Estimate(start, ends[0], ends[1], ends[2])
     return found
+
+
+def _reasons(solution: Solution) -> dict[str, str | None]:
+    keys = solution.problem.keys
+    if not matches(solution):
+        return dict.fromkeys(keys, NO_MATCH)
+    reasons = {key: None if _is_nothing(solution, n) else _reason(solution, n) for n, key in enumerate(keys)}
+    no_spring = any(why for key, why in reasons.items() if is_stiffness(key))
+    no_unbalance = any(reasons.get(key) for key in unbalance_keys(solution.problem.bench)[:1])
+    for key in (key for key in keys if not reasons[key]):
+        if no_spring and is_elastic(key) and not is_stiffness(key) and not is_threshold(key):
+            reasons[key] = "it cannot be known without the stiffness"
+        if no_unbalance and (is_direction(key) or key.endswith("load_nm")):
+            reasons[key] = "it cannot be known without the unbalance"
+    # With nothing to show for a poor match, the match is the reason that matters.
+    poor = all(reasons.values()) and solution.explained < _FAIRLY_EXPLAINED
+    return dict.fromkeys(keys, NO_MATCH) if poor else reasons
 
 
 def axis_unbalance(solution: Solution) -> tuple[Estimate, float]:
@@ -180,7 +191,7 @@ def _reason(solution: Solution, index: int) -> str | None:
     width = float(np.ptp(_interval(solution, slope, value)))
     if is_direction(key):
         sure = width < 2 * _WIDEST_DIRECTION
-    elif key.endswith("efficiency"):
+    elif is_efficiency(key):
         sure = width * problem.scales[index] < 2 * _WIDEST_EFFICIENCY and _is_sure(solution, slope, value)
     else:
         sure = _is_sure(solution, slope, value)
@@ -200,6 +211,9 @@ def _reason(solution: Solution, index: int) -> str | None:
     # Noise that a drive has filtered looks like acceleration, and then shows in the misfit alone.
     if is_inertia(key) and own * value**2 < solution.errors @ solution.errors:
         return "the record accelerates too little beside its noise"
+    # Unless the load drives the motor, a loss shows only at reversals, where models are poorest.
+    if is_efficiency(key) and own * (_WIDEST_EFFICIENCY * value / 2) ** 2 < solution.errors @ solution.errors:
+        return "the load drives the motor too little in this record"
     if not is_direction(key) and _is_level(solution, index, _SAFE_WIDTHS**2 * half**2 * own / 4):
         return "half or twice as much explains the record as well"
     return None

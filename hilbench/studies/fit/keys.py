@@ -71,7 +71,7 @@ def unbalance_keys(bench: Bench) -> list[str]:
 
 
 def with_weighed_load(bench: Bench) -> Bench:
-    """A last cylinder that is given by its dimensions gets the same inertia from a mass, which can be fitted."""
+    """A last cylinder that is given by its dimensions gets its mass instead, which can be fitted."""
     for index, part in reversed(list(enumerate(bench.train.part if bench.train else []))):
         if part.mass_kg or part.inertia_kg_m2:
             break
@@ -132,6 +132,10 @@ def is_threshold(key: str) -> bool:
     return key.endswith(_STICTIONS + _BACKLASHES)
 
 
+def is_efficiency(key: str) -> bool:
+    return key.endswith("efficiency")
+
+
 def is_inertia(key: str) -> bool:
     return key.endswith((*_INERTIAS, "density_kg_m3"))
 
@@ -147,7 +151,7 @@ def slowest_mode(bench: Bench) -> float:
     )
 
 
-def value_of(bench: Bench, key: str) -> float:
+def value_of(bench: Bench, key: str) -> Any:
     place: Any = bench
     for step in _steps(key):
         place = place[int(step) - 1] if step.isdecimal() else getattr(place, step)

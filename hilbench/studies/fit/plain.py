@@ -50,7 +50,7 @@ def plain_start(recording: Recording, linear: bool) -> Bench:
 
 
 def first_guess(recording: Recording, ratio: float | None) -> Guess:
-    """Least squares on smoothed signals. `ratio` is the motor's to a load that turns and may be unbalanced."""
+    """Least squares on smoothed signals. `ratio` is given for a load that may be unbalanced."""
     count = min(len(recording.time), _MOST_POINTS)
     time = np.linspace(recording.time[0], recording.time[-1], count)
     speed, torque, turned = (

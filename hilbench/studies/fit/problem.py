@@ -8,7 +8,15 @@ from hilbench.bench.keys import find_key
 from hilbench.bench.schema import Bench
 from hilbench.errors import InputError
 from hilbench.studies.fit.estimation import Box
-from hilbench.studies.fit.keys import changed, is_direction, is_inertia, is_stiffness, is_threshold, value_of
+from hilbench.studies.fit.keys import (
+    changed,
+    further_keys,
+    is_direction,
+    is_inertia,
+    is_stiffness,
+    is_threshold,
+    value_of,
+)
 from hilbench.studies.fit.recording import Array, rms
 from hilbench.studies.fit.replay import Circumstances, Replay, plant_of
 from hilbench.units import DEG
@@ -22,7 +30,8 @@ _FLOOR_SHARE = 3e-4
 _USUAL_EFFECT = 0.02
 _CIRCUMSTANCES = len(Circumstances._fields)
 _CIRCUMSTANCE_RANGE = 20.0
-_STEP, _THRESHOLD_STEP = 1e-3, 0.05
+_FLATTENING = 0.05
+_STEP, _ROUGH_STEP, _THRESHOLD_STEP = 1e-3, 0.02, 0.05
 
 
 class Problem:
@@ -45,11 +54,13 @@ class Problem:
                 for key, start, end in zip(keys, self.starts, ends[:, 1], strict=True)
             ]
         )
+        # Where the machine sticks or knocks, every key moves those instants.
+        step = _ROUGH_STEP if any(map(is_threshold, (*keys, *further_keys(bench)))) else _STEP
         self.box = Box(
             np.append(ends[:, 0] / self.scales, [-_CIRCUMSTANCE_RANGE] * _CIRCUMSTANCES),
             np.append(ends[:, 1] / self.scales, [_CIRCUMSTANCE_RANGE] * _CIRCUMSTANCES),
             np.array(
-                [_THRESHOLD_STEP if is_threshold(key) else _STEP for key in keys] + [_STEP] * _CIRCUMSTANCES
+                [_THRESHOLD_STEP if is_threshold(key) else step for key in keys] + [step] * _CIRCUMSTANCES
             ),
         )
 
@@ -79,8 +90,10 @@ class Problem:
     def unexplained(self, vector: Array, replay: Replay | None = None) -> float:
         """The misfit's share of the variance of the torque, when both are smoothed alike."""
         replay = replay or self.replay
-        variance = float(np.var(replay.seen(replay.torque, self.inertia(vector))))
-        return min(rms(self.errors(vector, replay)) ** 2 / (variance + 1e-300), 1.0)
+        errors = self.errors(vector, replay)
+        # The machine smooths the misfit itself, the more so the heavier or the stiffer in its friction it is.
+        seen = (self.errors(vector, replay.flattened(_FLATTENING)) - errors) / _FLATTENING
+        return min(rms(errors) ** 2 / (float(np.var(seen)) + 1e-300), 1.0)
 
     def _ends(self, key: str) -> tuple[float, float]:
         start, rule = value_of(self.bench, key), find_key(key, "--key")

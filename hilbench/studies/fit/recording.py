@@ -43,12 +43,14 @@ class Recording:
     """Measured from outside, on the load."""
     notes: tuple[str, ...] = ()
 
-    def with_more_noise(self, sign: int) -> "Recording":
-        """As much again, and the same each time but for its sign."""
-        random = np.random.default_rng(0)
+    def with_more_noise(self, share: float, time: float, seed: int = 0) -> "Recording":
+        """A share of what its means over `time` show. A drive's filter hides noise between single samples."""
+        random, count = np.random.default_rng(seed), max(round(time / self.step), 1)
 
         def noise(values: Array) -> Array:
-            return sign * noise_level(values) * random.standard_normal(len(values))
+            return (
+                share * noise_level(pooled(values, count)) * count**0.5 * random.standard_normal(len(values))
+            )
 
         if self.differenced and self.angle is not None:
             speed_noise = np.gradient(noise(self.angle), self.time - self.time[0])
@@ -82,6 +84,11 @@ def check_length(name: str, samples: int) -> None:
 
 def integral(time: Array, values: Array) -> Array:
     return np.append(0.0, np.cumsum(np.diff(time) * (values[1:] + values[:-1]) / 2))
+
+
+def pooled(values: Array, count: int) -> Array:
+    """The means of so many at a time."""
+    return values[: len(values) // count * count].reshape(-1, count).mean(axis=1)
 
 
 def noise_level(values: Array) -> float:

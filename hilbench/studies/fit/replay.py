@@ -5,6 +5,7 @@ proportion to the gap in speed holds it to the record. With the right model, tha
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy.signal import lfilter
 
 from hilbench.bench.schema import Bench
 from hilbench.errors import InputError
-from hilbench.studies.fit.recording import Array, Recording, rms
+from hilbench.studies.fit.recording import Array, Recording, pooled, rms
 from plant.jit import kernel
 from plant.linear import antiresonances
 from plant.machines.built_in import BuiltInPlant, gearing, integrate
@@ -21,7 +22,9 @@ from plant.records import Record
 
 MOST_STEPS = 1_000_000
 
-_RIGID_BANDWIDTH = math.tau * 8
+_RIGID_BANDWIDTH = math.tau * 40
+# Few machines show more above this, so it is passed only where that costs little noise.
+_AMPLE_BANDWIDTH = math.tau * 8
 _BINS_PER_PERIOD = 8
 # Of the torque's variation, what noise in the speed may add to the misfit.
 _NOISE_SHARE, _NOISE_BESIDE_RINGING = 0.1, 0.4
@@ -29,6 +32,8 @@ _LEAST_RADIANS = 30
 _SMOOTHING = (0.25, 0.5, 0.25)
 _LEAST_BINS = 100
 _MOST_STEPS_PER_SAMPLE = 10
+_FINE_STEP, _CHEAP_STEPS = 5e-4, 15_000
+_LOADED_SHARE = 0.1
 _MOST_SUBSTEPS = 20_000_000
 # In one step the correction may close this share of the motor's gap.
 _CLOSED_PER_STEP = 0.5
@@ -47,23 +52,24 @@ class Circumstances(NamedTuple):
     """At the start, beyond the first sample's."""
     wind_up: float = 0.0
     """The springs' torque at the start, beyond the first sample's."""
+    slack: float = 0.0
+    """Where in any backlash it starts, beyond where the first sample's torque puts it."""
     torque_lag: float = 0.0
 
 
 def bandwidth_for(recording: Recording, machine: BuiltInPlant) -> float:
     """Of the correction: up to the slowest mode, and no higher than the noise in the speed allows."""
     chain = machine.extremes()[0]
-    noise = recording.with_more_noise(1).speed - recording.speed
     wanted = [(float(mode), _NOISE_BESIDE_RINGING) for mode in antiresonances(chain)[:1]]
     slowest = least_bandwidth(recording)
     steps = math.ceil(math.log(max(_RIGID_BANDWIDTH / slowest, 1), 1.5))
-    wanted += [(_RIGID_BANDWIDTH / 1.5**n, _NOISE_SHARE) for n in range(steps)]
+    ladder = _RIGID_BANDWIDTH / 1.5 ** np.arange(steps)
+    wanted += [(each, _NOISE_SHARE * min(_AMPLE_BANDWIDTH / each, 1) ** 2.5) for each in ladder.tolist()]
     for bandwidth, share in wanted:
         bandwidth = min(bandwidth, 0.5 / recording.step)
         per_bin = max(1, round(_bin_time(recording, bandwidth) / recording.step))
-        heard, torque = (
-            _binned(each[: len(each) // per_bin * per_bin], per_bin) for each in (noise, recording.torque)
-        )
+        noise = recording.with_more_noise(1, _noise_time(recording, bandwidth)).speed - recording.speed
+        heard, torque = _binned(noise, per_bin), _binned(recording.torque, per_bin)
         if bandwidth * sum(chain.inertias) * rms(heard) <= share * torque.std():
             return bandwidth
     return min(slowest, 0.5 / recording.step)
@@ -77,8 +83,13 @@ def _bin_time(recording: Recording, bandwidth: float) -> float:
     return min(math.tau / bandwidth / _BINS_PER_PERIOD, float(np.ptp(recording.time)) / _LEAST_BINS)
 
 
+def _noise_time(recording: Recording, bandwidth: float) -> float:
+    """Means over this time are faster than the motion, and still tell of the noise beside it."""
+    return _bin_time(recording, bandwidth) / 2
+
+
 def _binned(values: Array, per_bin: int) -> Array:
-    return convolve1d(values.reshape(-1, per_bin).mean(axis=1), _SMOOTHING, mode="nearest")
+    return convolve1d(pooled(values, per_bin), _SMOOTHING, mode="nearest")
 
 
 class Replay:
@@ -91,6 +102,10 @@ class Replay:
         self.bandwidth = bandwidth = bandwidth or bandwidth_for(recording, machine)
         gain, lightest = bandwidth * sum(chain.inertias), min(c.inertias[0] for c in machine.extremes())
         per_sample = math.ceil(gain * recording.step / (_CLOSED_PER_STEP * lightest))
+        if not recording.stepped:
+            # Dry friction turns over once in a step, so long steps blur each reversal.
+            affordable = _CHEAP_STEPS // len(recording.time)
+            per_sample = max(per_sample, min(math.ceil(recording.step / _FINE_STEP), affordable))
         self._step = recording.step / min(per_sample, _MOST_STEPS_PER_SAMPLE)
         self._gain = min(gain, _CLOSED_PER_STEP * lightest / self._step)
         _check_steps(recording, self._step)
@@ -112,8 +127,14 @@ class Replay:
         self._lag_unit = 0.0 if recording.stepped else max(recording.step, 1e-3)
         self.torque = self._lagged_torque(0.0)
 
-    def of(self, recording: Recording) -> "Replay":
-        """The same for another record with the same times."""
+    def noisier(self, share: float, seed: int = 0) -> "Replay":
+        recording = self.recording.with_more_noise(share, _noise_time(self.recording, self.bandwidth), seed)
+        return Replay(recording, self._machine, self.bandwidth)
+
+    def flattened(self, share: float) -> "Replay":
+        """With so much less variation in the torque."""
+        torque = self.recording.torque
+        recording = replace(self.recording, torque=torque - share * (torque - torque.mean()))
         return Replay(recording, self._machine, self.bandwidth)
 
     def binned(self, values: Array) -> Array:
@@ -160,6 +181,10 @@ class Replay:
         wound_up = self.torque[0] + unknown.wind_up * self._rms_torque
         position = self.recording.position
         machine.place(position, speed / machine.linearised(position).ratio, wound_up)
+        flank = np.sign(self.torque[0]) * (abs(self.torque[0]) > _LOADED_SHARE * self._rms_torque)
+        shift = flank + unknown.slack - np.sign(wound_up)
+        p["theta_2"] += shift * p["play_S"]
+        p["theta_M"] += shift * (p["play_S"] + p["play_1"])
         machine.port["time"], machine.port["duration"] = self._grid[0], self._step
         torque = self._lagged_torque(unknown.torque_lag) if unknown.torque_lag else self.torque
         _follow(

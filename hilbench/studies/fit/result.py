@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _HEAD = "# Written by `hilbench fit`. Keys that are left out have their defaults.\n"
-_STAND_INS = "# The motor's ratings, the move and any part called a stand-in are not from the record. Put in your own.\n"
+_STAND_INS = "# The motor, the move and any stand-in part are not from the record. Put in your own.\n"
 
 
 @dataclass(frozen=True)

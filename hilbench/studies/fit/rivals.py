@@ -10,11 +10,11 @@ from hilbench.studies.fit.replay import Replay
 UNBALANCE = "a load that follows the angle, as an unbalance does"
 
 # A term must explain this share of the misfit, and more than chance would.
-_LEAST_SHARE = 0.1
+_LEAST_SHARE, _LEAST_SHARE_OF_NOISE = 0.1, 0.3
 _BY_CHANCE_BINS = 40
 _MOST_TERMS = 3
 # A term that the fitted keys can imitate this closely says nothing by itself.
-_LEAST_OWN_PART = 0.02
+_LEAST_OWN_PART = 0.002
 
 
 class Rivals(NamedTuple):
@@ -25,16 +25,16 @@ class Rivals(NamedTuple):
 
 
 def rivals_of(
-    replay: Replay, positions: Array, turns: bool, inertia: float, jacobian: Array, errors: Array, pull: float
+    seen: dict[str, list[Array]], jacobian: Array, errors: Array, pull: float, noisy: bool
 ) -> Rivals:
-    """`positions` are the load's, which `turns` or not. `pull` steadies what the record leaves open."""
+    """`seen` holds each term as a misfit. `pull` steadies what the record leaves open."""
     count = jacobian.shape[1]
     known, target = np.vstack([jacobian, pull * np.eye(count)]), np.append(-errors, np.zeros(count))
-    terms = {
-        name: np.pad(np.transpose([replay.seen(each, inertia) for each in torques]), ((0, count), (0, 0)))
-        for name, torques in _terms(replay, positions, turns).items()
-    }
-    least, found = max(_LEAST_SHARE, _BY_CHANCE_BINS / len(errors)), Rivals([], {})
+    terms = {name: np.pad(np.transpose(columns), ((0, count), (0, 0))) for name, columns in seen.items()}
+    least, found = (
+        max(_LEAST_SHARE_OF_NOISE if noisy else _LEAST_SHARE, _BY_CHANCE_BINS / len(errors)),
+        Rivals([], {}),
+    )
     for depth in range(_MOST_TERMS):
         basis = np.linalg.qr(known)[0]
         left = target - basis @ (basis.T @ target)
@@ -64,7 +64,8 @@ def _own_part(term: Array, basis: Array) -> tuple[Array, Array]:
     return columns[:, kept], term @ mixtures[kept].T
 
 
-def _terms(replay: Replay, positions: Array, turns: bool) -> dict[str, list[Array]]:
+def terms_of(replay: Replay, positions: Array, turns: bool, noisy: bool) -> dict[str, list[Array]]:
+    """Torques, at each step. `positions` are the load's, which `turns` or not."""
     speed, way = replay.smooth_speed, np.sign(replay.smooth_speed)
     acceleration, place = np.gradient(speed), positions - positions.mean()
     slow = np.abs(speed) / (rms(speed) + 1e-300)
@@ -78,16 +79,9 @@ def _terms(replay: Replay, positions: Array, turns: bool) -> dict[str, list[Arra
         "a load that follows the position, as a spring does": [place, place**2 - np.mean(place**2)],
         "a load that drifts with time": [np.linspace(-1, 1, len(speed))],
         "an inertia that changes with the position": [acceleration * place],
-        "a spring between the motor and the load": [
-            _bent(acceleration),
-            _bent(replay.smoothed(replay.torque)),
-        ],
         "another steady load": [np.ones(len(speed))],
-        "other friction": [way, speed],
-        "another inertia": [acceleration],
     }
+    if not noisy:
+        # It would take noise in the speed for ringing.
+        terms["a spring between the motor and the load"] = [np.gradient(np.gradient(acceleration))]
     return {UNBALANCE: [np.cos(positions), np.sin(positions)], **terms} if turns else terms
-
-
-def _bent(values: Array) -> Array:
-    return np.asarray(np.gradient(np.gradient(values)))

@@ -1,4 +1,4 @@
-"""`fit`: open the record, choose the machine to start from, and say what the data did and did not determine."""
+"""`fit`: open the record, and choose the machine to start from."""
 
 import itertools
 import math
@@ -27,7 +27,7 @@ from hilbench.studies.fit.result import Fit
 from hilbench.studies.fit.table_record import TableRecord
 
 _USUAL_REPLAYS = 300
-# An inertia within this factor of the reference axis's speaks for that axis.
+# An inertia or a mass within this factor of the reference axis's speaks for that axis.
 _NEAR_THE_REFERENCE = 3.0
 
 
@@ -45,8 +45,8 @@ def fit(
     """Adjust `bench` to a session, its log (.mcap), or a record of speed or position, and torque or force.
 
     Without `bench`, a session starts from its own bench, and a record is fitted as a plain mass or inertia
-    unless it is one of the reference axis. `keys` replace the usual ones. `start_angle` is where the load is at
-    the first sample, in degrees or mm. `columns` are as for `--column`: ["time=t:ms"], or {"time": "t:ms"}.
+    unless it is one of the reference axis. `keys` replace the usual ones. `start_angle` is where the load is
+    at the first sample, in degrees or mm. `columns` are as for `--column`: ["time=t:ms"] or {"time": "t:ms"}.
     """
     named, replays = [keys] if isinstance(keys, str) else list(keys or ()), itertools.count()
     choices = choices_of(columns, sample_time_s)
@@ -143,9 +143,10 @@ def _without_bench(
 
 def _is_likelier(axis: Fit, plain: Fit) -> bool:
     """Over a short way, the reference axis can imitate any large inertia."""
-    if not axis.values:
-        return False
-    inertia = axis.estimates["axis.inertia_kg_m2"]
-    near = abs(math.log((inertia.value or inertia.start) / inertia.start)) < math.log(_NEAR_THE_REFERENCE)
+    inertia, mass = (axis.estimates[f"axis.{key}"] for key in ("inertia_kg_m2", "mass_kg"))
+    near = [
+        1 / _NEAR_THE_REFERENCE < (each.value or 0.0) / each.start < _NEAR_THE_REFERENCE
+        for each in (inertia, mass)
+    ]
     left, rival = (1 - (each.explained or 0.0) for each in (axis, plain))
-    return left < (2 if near and inertia.value else 0.5) * rival
+    return left < (0.0, 0.5, 2.0)[sum(near)] * rival

@@ -15,11 +15,14 @@ from hilbench.files.matching import Constant, Request
 from hilbench.files.roles import POSITION_NAMES, SPEED_NAMES, TIME, Role, size_of
 from hilbench.files.tables import read_columns
 from hilbench.sessions.channels import LoadKind, channels_for
+from hilbench.studies.fit.keys import slowest_mode
 from hilbench.studies.fit.recording import (
     Array,
     Recording,
     check_length,
     integral,
+    noise_level,
+    pooled,
     start_position,
     under_full_load,
 )
@@ -56,9 +59,7 @@ class TableRecord:
         self._place = self._one_of(_POSITION) or self._one_of(_MOTOR_POSITION)
         self._load = self._one_of(_LOAD)
         if "force_n" in table and self._effort != "force_n":
-            raise InputError(
-                f"{path}: both a torque and a force are named. Keep one; a force from outside is the load."
-            )
+            raise InputError(f"{path}: both a torque and a force are named. Keep one.")
         if any(
             {channel.name for channel in channels_for(kind)} <= set(table.offered)
             for kind in get_args(LoadKind)
@@ -66,7 +67,7 @@ class TableRecord:
             self._kept = under_full_load(self._beside(_PHASE)["phase"])
             if left_out := np.count_nonzero(~self._kept):
                 self.notes.append(
-                    f"{left_out} rows of this exported session are left out: they take up or release the load."
+                    f"{left_out} rows of this exported session are left out: the load was not whole."
                 )
         check_length(str(path), int(self._kept.sum()))
         self._time = table["time_s"][self._kept]
@@ -104,7 +105,16 @@ class TableRecord:
         ratio = bench.new_plant().linearised(position).ratio
         if track is not None and at_load:
             track = self._motor_angles(bench, track - track[0] + position, ratio, notes)
-        speed = self._motor_speed(bench, ratio, track)
+        speed = self._motor_speed(bench, ratio, track) if self._speed else None
+        differenced = False
+        if track is not None:
+            rate = np.gradient(track, self._time - self._time[0])
+            # Of the two, the quieter.
+            differenced = speed is None or (
+                not (at_load and slowest_mode(bench)) and _slow_noise(rate) < _slow_noise(speed)
+            )
+            speed = rate if differenced else speed
+        assert speed is not None
         return Recording(
             str(self._table.path),
             self._time,
@@ -113,7 +123,7 @@ class TableRecord:
             position,
             stepped=False,
             angle=track,
-            differenced=not self._speed,
+            differenced=differenced,
             at_load=self._speed == "speed_m_s" or (at_load and not self._speed),
             load=self._values(self._load) if self._load else None,
             notes=tuple(notes),
@@ -129,8 +139,8 @@ class TableRecord:
             if not _alike(self._values(keys[0]), self._values(other)):
                 first, second = (self._table.headings[key] for key in (keys[0], other))
                 raise InputError(
-                    f"{self._table.path}: {first!r} and {second!r} could each be the {role.name}, and they differ. "
-                    f"Say which, as in {self._choices.spelt(role.name, first)}."
+                    f"{self._table.path}: {first!r} and {second!r} could each be the {role.name}, and they "
+                    f"differ. Say which, as in {self._choices.spelt(role.name, first)}."
                 )
         return next(iter(keys), None)
 
@@ -182,9 +192,7 @@ class TableRecord:
         return bench.new_plant().needed(States(self._time, places, 0 * places, 0 * places)).motor_angle
 
     def _motor_speed(self, bench: Bench, ratio: float, angle: Array | None) -> Array:
-        if not self._speed:
-            assert angle is not None
-            return np.asarray(np.gradient(angle, self._time - self._time[0]))
+        assert self._speed
         gearing = {"speed_m_s": ratio, "screw_rpm": bench.axis.motor.gear_ratio}.get(self._speed, 1.0)
         speed = self._values(self._speed) * gearing
         turned = integral(self._time, speed)
@@ -195,8 +203,8 @@ class TableRecord:
         ):
             speed_name, place_name = (self._table.headings[key or ""] for key in (self._speed, self._place))
             raise InputError(
-                f"{self._table.path}: {speed_name!r} is not the rate of {place_name!r} on this machine. Check "
-                "their units and signs, or name only one of them."
+                f"{self._table.path}: {speed_name!r} is not the rate of {place_name!r} on this machine. "
+                "Check their units and signs, or name only one of them."
             )
         return speed
 
@@ -207,7 +215,7 @@ class TableRecord:
             if key in (self._speed, self._place, self._effort, self._load):
                 machine = "has no such column" if key == "screw_rpm" else f"moves in {bench.coordinate.unit}"
                 raise InputError(
-                    f"{table.path}: {table.headings[key]!r} does not suit the bench's machine, which {machine}. "
+                    f"{table.path}: {table.headings[key]!r} does not suit the machine, which {machine}. "
                     "Give a --bench that has the record's screw, belt or drum, or name other columns."
                 )
 
@@ -234,6 +242,10 @@ def _check_times(table: DataTable) -> None:
             f"{table.at(int(steps.argmax()) + 1)}: {table.headings.get('time_s', 'the time')} jumps by "
             f"{steps.max():g} s. A fit needs one unbroken record: keep the rows on one side of the gap."
         )
+
+
+def _slow_noise(speed: Array) -> float:
+    return noise_level(pooled(speed, 5))
 
 
 def _alike(one: Array, other: Array) -> bool:

@@ -1,0 +1,28 @@
+import os
+import subprocess
+import sys
+
+KERNEL = """
+from plant.jit import kernel
+
+@kernel
+def twice(value):
+    return 2 * value
+"""
+USE = "from doubling import twice; print(twice(21), sum(twice.stats.cache_hits.values()))"
+
+
+def test_a_damaged_cache_is_rebuilt(tmp_path):
+    def result_and_hits():
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        done = subprocess.run([sys.executable, "-c", USE], cwd=tmp_path, env=environment, capture_output=True)
+        return done.stdout.split() + done.stderr.split()
+
+    (tmp_path / "doubling.py").write_text(KERNEL)
+    assert result_and_hits() == [b"42", b"0"]
+    for suffix in ("nbi", "nbc"):
+        (cached,) = tmp_path.rglob(f"*.{suffix}")
+        data = cached.read_bytes()
+        cached.write_bytes(data[:40] if suffix == "nbi" else data[:900] + bytes(100) + data[1000:])
+        assert result_and_hits() == [b"42", b"0"]
+    assert result_and_hits() == [b"42", b"1"]
