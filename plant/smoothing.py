@@ -14,6 +14,9 @@ Array = NDArray[np.float64]
 
 _ORDER = 6
 _BLOCK = 50
+# With fewer, the steps are the move itself.
+_LEAST_COUNTS = 100
+_MOST_IN_ONE_TONE = 0.1
 # Rounding moves a value by half a count at most. The rest leaves room for the curve's own bias.
 _ROUNDING_SHARE = 0.7
 _KNOTS_PER_SCALE = 1.5
@@ -39,13 +42,15 @@ def roughness(times: Array, values: Array) -> Roughness:
     around = np.lib.stride_tricks.sliding_window_view(values, _ORDER + 1)
     errors = np.abs((weights * (around - around[:, :1])).sum(axis=1)) / np.linalg.norm(weights, axis=1)
     blocks = np.array([np.median(block) for block in np.array_split(errors, max(len(errors) // _BLOCK, 1))])
-    # A shaft at rest may read without noise, so the rougher stretches count.
-    noise, count = float(np.quantile(blocks, 0.75)) / 0.6745, _count(values)
+    # A shaft at rest may read without noise, and a clock's jitter shows only in motion.
+    ways_gone = [abs(block[-1] - block[0]) for block in np.array_split(values, len(blocks))]
+    quickest = blocks[ways_gone >= 0.7 * np.max(ways_gone)]
+    noise, count = float(max(np.quantile(blocks, 0.75), np.median(quickest))) / 0.6745, _count(values)
     # Rounding alone never turns a steady motion back, and only so much can come of half a count.
     steps = np.diff(values)
     ways = np.sign(steps[np.abs(steps) > count / 2])
     changes = np.abs(np.diff(steps, 3)) > 6.5 * count
-    rounded_only = count and np.mean(ways[1:] != ways[:-1]) < 0.02 and changes.mean() < 0.02
+    rounded_only = noise < 1.6 * count and np.mean(ways[1:] != ways[:-1]) < 0.02 and changes.mean() < 0.02
     return Roughness(count, 0.0 if rounded_only else math.sqrt(max(noise**2 - count**2 / 12, 0.0)))
 
 
@@ -61,9 +66,18 @@ def _count(values: Array) -> float:
             near = np.abs(steps)[np.abs(steps) < most * count]
             whole = np.round(near / count)
             count = float(near @ whole / (whole @ whole)) if whole.any() else count
-        if np.abs(steps / count - np.round(steps / count)).max() < 0.15 and count < np.ptp(values) / 10:
+        if (
+            np.abs(steps / count - np.round(steps / count)).max() < 0.15
+            and count < np.ptp(values) / _LEAST_COUNTS
+        ):
             return count
     return 0.0
+
+
+def is_a_tone(gaps: Array) -> bool:
+    """What smoothing took away is a dither or a vibration, and no noise."""
+    power = np.abs(np.fft.rfft(gaps * np.hanning(len(gaps)))) ** 2
+    return bool(np.convolve(power, np.ones(3)).max() > max(_MOST_IN_ONE_TONE, 60 / len(gaps)) * power.sum())
 
 
 class Smoother:

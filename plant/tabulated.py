@@ -10,14 +10,14 @@ from scipy.interpolate import BSpline, CubicSpline
 
 from plant import moves
 from plant.moves import Move, Shaping
-from plant.smoothing import Array, Smoother, roughness
+from plant.smoothing import Array, Smoother, is_a_tone, roughness
 
 LEAST_ROWS_IN_MOTION = 8
 LEAST_MEASURED_ROWS = 20
 LONGEST_MEASURED_STEP = 0.25
 
 # Rougher than this share of its range, a table is a list of places to go to.
-_MOST_NOISE = 0.03
+_MOST_NOISE = 0.01
 _WORTH_SMOOTHING = 1.25
 # The widest smoothing that the values allow would round off peaks a little.
 _CAUTION = 0.8
@@ -31,6 +31,8 @@ class Rules(NamedTuple):
     """How long a lead-in and a lead-out last; by the table's own accelerations if None."""
     pinned: bool = False
     """It must rest at its first and last rows, since other moves meet it there."""
+    coarsest: float = math.inf
+    """No sensor's count or noise is larger."""
 
 
 def tabulated(times: ArrayLike, positions: ArrayLike, rules: Rules) -> Move:
@@ -112,7 +114,8 @@ def _smoothed(
         return None
     rough = roughness(time, position)
     harmless = 20 * max(rough.rounding, 3 * rough.noise) / step**2 < raw_peak * (_WORTH_SMOOTHING - 1)
-    if harmless or not max(rough) > 0 or rough.noise > _MOST_NOISE * np.ptp(position):
+    size = max(rough.rounding, 3 * rough.noise)
+    if harmless or not 0 < size <= rules.coarsest or rough.noise > _MOST_NOISE * np.ptp(position):
         return None
     smoother, ends = Smoother(time, position, rough), time[[0, -1]]
     if not (scale := smoother.widest_scale((False, False))):
@@ -135,6 +138,8 @@ def _smoothed(
     if _WORTH_SMOOTHING * _peak_acceleration(move) > raw_peak:
         return None
     gaps = spline(time) - position
+    if rough.noise and is_a_tone(gaps):
+        return None
     return (
         move,
         np.where(moving, rates[[0, -1]], wanted),

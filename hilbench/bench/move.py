@@ -19,6 +19,8 @@ Travel = tuple[float, float]
 
 _SAME_PLACE = 1e-6
 _SHORTEST_S = 1e-4
+# In degrees or mm: an encoder of 256 counts.
+_COARSEST_SENSOR = 1.5
 _FREQUENCY_KEYS = {"sine": ("frequency_hz",), "chirp": ("frequency_hz", "end_frequency_hz")}
 
 
@@ -111,7 +113,9 @@ class _Motion(Table):
         si = [position * coordinate.si for position in positions]
         _check_within(key, (min(si), max(si)), coordinate, (max(travel[0], -1e9), min(travel[1], 1e9)))
         pinned = isinstance(self, Segment) or self.repeats > 1
-        return _tabulated(times, tuple(si), travel, self.smooth, self.lead_s, pinned)
+        return _tabulated(
+            times, tuple(si), travel, self.smooth, self.lead_s, pinned, _COARSEST_SENSOR * coordinate.si
+        )
 
     def _repeated(self, parts: list[moves.Move], coordinate: Coordinate) -> moves.Move:
         if len(parts) == 1 and self.repeats == 1:

@@ -56,6 +56,7 @@ def _read_body(
     width = len(header.match.headings)
     # Only where the separator can stand inside a number does a surplus cell shift the others.
     may_split = header.sheet.separator in (",", " ") and width < MAX_COLUMNS
+    split_names = any(not heading.unit for heading in header.match.headings[: max(places) + 1])
     for line, cells in header.body:
         wanted = [cells[place] if place < len(cells) else "" for place in places]
         if all(cell == "" for cell in wanted) or (
@@ -68,6 +69,16 @@ def _read_body(
             sums.append((len(lines), cells[0]))
             if 0 in places or "" in wanted:
                 raise _summary(path, line, cells[0])
+        if (
+            not lines
+            and header.sheet.separator == " "
+            and len(list(filter(None, cells))) < width
+            and split_names
+        ):
+            raise InputError(
+                f"{path}, line {header.line}: the header has {width} words, and the rows have fewer cells. "
+                "Write each heading as one word, or separate the columns with commas or tabs."
+            )
         if may_split and any(cells[width:]):
             raise InputError(
                 f"{path}, line {line}: more cells than the header's {width}. Name every column; if these "

@@ -1,5 +1,6 @@
 """Finding the header of a text file or a workbook, below any titles, with its row of units."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice, takewhile, zip_longest
@@ -41,7 +42,7 @@ def find_header(path: Path, sheets: list[Sheet], request: Request) -> Header:
         if not top:
             continue
         first, width = _numbers_begin(top)
-        headers = {index: _header(sheet, top, index, request) for index in _worded(top)}
+        headers = {index: _header(sheet, top, index, request, width) for index in _worded(top)}
         above = _above(top, first, width)
         if first < len(top):
             plain = headers[above] if above in headers else _no_header(sheet, top[first:], width, request)
@@ -121,7 +122,11 @@ def _numbers_begin(top: list[Row]) -> tuple[int, int]:
         words = sum(cell != "" for _, cell in wanted) - found
         return found > words and (2 * found > len(wanted) or not words)
 
-    return next(index for index in range(len(top)) if is_data(index)), len(usual)
+    def is_header(index: int) -> bool:
+        """As a scope writes it: x-axis,1,2 above a row of units."""
+        return shapes[index] != usual and index + 1 < len(top) and not any(shapes[index + 1])
+
+    return next(index for index in range(len(top)) if is_data(index) and not is_header(index)), len(usual)
 
 
 def _above(top: list[Row], first: int, width: int) -> int | None:
@@ -129,7 +134,7 @@ def _above(top: list[Row], first: int, width: int) -> int | None:
     wide = takewhile(
         lambda index: (
             len(_texts(top[index], " ")) >= max(width - 1, min(width, 2))
-            and not any(map(is_value, _filled(top[index])))
+            and not any(map(is_value, _filled(top[index])[:width]))
         ),
         range(first - 1, max(first - 2 - _ROWS_OF_UNITS, -1), -1),
     )
@@ -153,6 +158,10 @@ def _texts(row: Row, separator: str) -> list[str]:
         texts = texts[1:]
     elif texts and texts[0].startswith(("# ", "% ")):
         texts[0] = texts[0][2:]
+    if separator == " " and texts and texts[0][:1] not in "([":
+        # A unit in brackets belongs to the word before it.
+        texts = re.split(r"\n(?![(\[])", "\n".join(texts))
+        texts = [text.replace("\n", " ") for text in texts]
     return [text[:_MAX_HEADING] for text in texts]
 
 
@@ -166,14 +175,19 @@ def _holds_units(header: Row, row: Row) -> bool:
     )
 
 
-def _header(sheet: Sheet, top: list[Row], index: int, request: Request) -> Header:
+def _header(sheet: Sheet, top: list[Row], index: int, request: Request, width: int) -> Header:
     headings = [heading_of(text) for text in _texts(top[index], sheet.separator)]
     below = list(
         takewhile(
-            lambda row: not any(is_value(c) or str(c).lower() in _MISSING for c in _filled(row)),
+            lambda row: (
+                not any(is_value(c) or str(c).lower() in _MISSING for c in _filled(row)[: width or None])
+            ),
             top[index + 1 : index + 1 + _ROWS_OF_UNITS],
         )
     )
+    if below and len(_filled(below[0])) == 1 and any(role.text for role in request.roles):
+        # A name alone is a row of data, even if it reads as a unit.
+        below = []
     if units := next((row for row in below if _holds_units(top[index], row)), None):
         pairs = zip_longest(headings, _texts(units, sheet.separator))
         headings = [(heading or heading_of("")).with_unit(cell or "") for heading, cell in pairs]

@@ -9,6 +9,8 @@ from hilbench.files.quantities import unit_of
 
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{<]([^\[\]]*)[)\]}>]:?", re.DOTALL)
 _GAP = re.compile(r"[\s_/,:.-]+|(?<=[a-z]{2})(?=[A-Z])|(?<=\w)(?=[°º%])")
+_IN = re.compile(r"(.+?)[ _]+in[ _]+(.+)", re.IGNORECASE)
+_INCH_TORQUE = re.compile(r"(torque|moment|load).*in[ _]+(lb|oz)", re.IGNORECASE)
 _NO_UNIT = ("", "-", "–", "none")
 
 
@@ -49,11 +51,13 @@ class Heading:
 @lru_cache(maxsize=4096)
 def heading_of(text: str) -> Heading:
     if (found := _BRACKETED.fullmatch(text)) and found[1]:
-        return Heading(text, found[1], "" if found[2].strip().lower() in _NO_UNIT else found[2].strip())
+        return Heading(text, found[1], "" if found[2].strip().lower() in _NO_UNIT else bare_unit(found[2]))
+    if (found := _IN.fullmatch(text)) and unit_of(found[2]) and not _INCH_TORQUE.search(text):
+        return Heading(text, found[1], found[2])
     for gap in _GAP.finditer(text):
         name, unit = text[: gap.start()], text[gap.end() :]
         if words_of(name) and unit_of(unit):
-            return Heading(text, re.sub(r"[ _]+in$", "", name, flags=re.IGNORECASE), unit)
+            return Heading(text, name, unit)
     return Heading(text, text)
 
 

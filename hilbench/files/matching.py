@@ -74,6 +74,7 @@ class Match:
     """Each channel brings its times."""
     picks: list[Pick] = field(default_factory=list)
     lacks: list[Lack] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         request, chosen = self.request, self.request.choices.columns
@@ -86,10 +87,13 @@ class Match:
             if not any(role.name in chosen for role in need) and not (timed and need == (TIME,)):
                 found = [each for role in need if (each := self._by_heading(role))]
                 usable = [each for each in found if isinstance(each[0], Pick)]
-                self._take(*next(iter([*usable, *found]), [self._absent(need)]))
+                self._take(*(usable[0] if usable else [each[0] for each in found] or [self._absent(need)]))
         for role in request.optional:
-            if role.name not in chosen:
-                self._take(*self._by_heading(role))
+            for result in [] if role.name in chosen else self._by_heading(role):
+                if isinstance(result, Pick):
+                    self._take(result)
+                else:
+                    self.notes.append(f"{result.problem}, so it is not used. To use it: {result.remedy}")
 
     @property
     def score(self) -> int:
@@ -163,17 +167,29 @@ class Match:
 
         best = max(map(rank, found), default=None)
         rivals = {place: result for place, (_, result) in found.items() if rank(place) == best}
-        keys = {result.key for result in rivals.values() if isinstance(result, Pick)}
+        picks = [result for _, result in found.values() if isinstance(result, Pick)]
+        if role.wary and (leading := [result for result in rivals.values() if isinstance(result, Pick)]):
+            return self._with_rivals(leading, picks)
         if len(rivals) < 2 or not (best and best[0]):
             return list(rivals.values())[:1]
-        if best[3] == Likeness.EXACT and len(keys) == len(rivals):
-            # Several documented headings: their reader must see that they agree.
-            return list(rivals.values())
         first, second, *_ = (self.headings[place].text for place in rivals)
         example = self.request.choices.spelt(role.name, str(min(rivals) + 1) if first == second else first)
         return [
             Lack(f"two columns could be the {role.name.replace('_', ' ')}, {first!r} and {second!r}", example)
         ]
+
+    def _with_rivals(self, leading: list[Pick], picks: list[Pick]) -> list[Pick | Lack]:
+        """A heading that is spelt as a key outranks the others, unless they are called the motor's."""
+        first, headings = leading[0], self.headings
+        spelt = headings[first.place].text.lower() == first.key
+        rivals = [
+            pick._replace(key=f"rival {pick.place} {pick.key}")
+            for pick in picks
+            if pick != first
+            and size_of(pick.key)[0] == size_of(first.key)[0]
+            and (pick in leading or (not pick.note and (not spelt or "motor" in headings[pick.place].words)))
+        ]
+        return [first, *rivals]
 
     def _in_unit(self, role: Role, place: int, key: str | None, reading: Reading) -> Pick | Lack:
         heading, choices = self.headings[place], self.request.choices
@@ -219,7 +235,8 @@ class Match:
         if not written or raw:
             return Lack(f"{shown} has no unit" + (" after its factor" if raw else ""), usual)
         kinds = " or ".join(dict.fromkeys(size_of(each)[0] for each in role.keys))
-        return Lack(f"{shown} is in {written[:40]!r}, which is no unit of {kinds} that is known", usual)
+        remedy = choices.spelt(role.name, f"{name}{scaled}:UNIT")
+        return Lack(f"{shown} is in {written[:40]!r}, which is no unit of {kinds} that is known", remedy)
 
     def _absent(self, need: tuple[Role, ...]) -> Lack:
         role, choices = need[0], self.request.choices

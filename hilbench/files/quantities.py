@@ -17,8 +17,8 @@ from hilbench.units import DEG, MM, MS, REV, RPM, US
 Unit = dict[str, float]
 """Its size in SI, by dimension. "nm" is a torque and a length, and the column's role decides."""
 
-RAW = {"current": "ampere", "percent": "per cent", "counts": "count", "count rate": "count per second"}
-"""Dimensions that need a constant, and what one of each is called."""
+RAW = ("current", "voltage", "percent", "counts", "count rate")
+"""Dimensions that need a constant."""
 
 _INCH, _POUND, _GRAVITY = 0.0254, 0.45359237, 9.80665
 
@@ -70,9 +70,12 @@ _OTHERS = {
     },
     "speed": {"ips": _INCH, "km/h": 1 / 3.6},
     "current": {"a amp amps ampere amperes arms": 1.0, "ma": 1e-3},
+    "voltage": {"v volt volts": 1.0, "mv": 1e-3},
     "percent": {"percent pct": 1.0, "permille": 0.1},
 }
-_MULTIPLE = re.compile(r"[x×*]?\s*(?:10\^?\(?(-\d\d?)\)?|(0[.,]0*1|1e-\d\d?))\s*[x×*·]?\s*(?=[^\d/])")
+_MULTIPLE = re.compile(
+    r"[x×*]?\s*(?:10\^?\(?(-\d\d?)\)?|(0[.,]0*1|1e-\d\d?|10{1,6}(?![\^\d])))\s*[x×*·]?\s*(?=[^\d/])"
+)
 
 
 def unit_of(text: str) -> Unit:

@@ -29,6 +29,8 @@ class Role:
     other_names: str = ""
     """Separated by commas."""
     text: bool = False
+    wary: bool = False
+    """A record often has several such columns. All the likely ones are read, for their reader to compare."""
 
     def likeness(self, heading: Heading) -> tuple[Likeness, str | None]:
         """And the key that the heading names, if it names one."""

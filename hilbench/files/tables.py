@@ -40,6 +40,7 @@ def read_columns(path: Path, request: Request) -> DataTable:
             table.require_within(pick.key, -_LARGEST, _LARGEST)
         if pick.note:
             table.notes.append(pick.note)
+    table.notes.extend(f"{path.name}: {note}" for note in match.notes)
     if request.choices.sample_time and TIME in request.roles:
         table.columns["time_s"] = converted(
             np.arange(len(table.lines), dtype=float), request.choices.sample_time

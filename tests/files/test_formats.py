@@ -1,5 +1,6 @@
 """Records in the formats of other tools, against those tools' own readers."""
 
+import gc
 import sys
 
 import asammdf
@@ -65,6 +66,7 @@ WRITERS = {
 }
 
 
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize("form", WRITERS)
 def test_a_binary_record_gives_its_numbers_and_a_cut_one_a_message(tmp_path, capfd, form):
     (write, columns), path = WRITERS[form], tmp_path / "record.mat"
@@ -74,6 +76,7 @@ def test_a_binary_record_gives_its_numbers_and_a_cut_one_a_message(tmp_path, cap
     path.write_bytes(path.read_bytes()[:200])
     with pytest.raises(InputError, match="is not a readable"):
         read(path, columns)
+    gc.collect()
     assert capfd.readouterr() == ("", "")
 
 
@@ -87,7 +90,11 @@ def test_a_binary_record_gives_its_numbers_and_a_cut_one_a_message(tmp_path, cap
         ),
         ({"time_s": TIME, "angle_deg": 1j * ANGLE}, "does not hold real numbers"),
         ({"t": TIME, "q": ANGLE}, "'t' has no unit; no heading names the position. It holds 't', 'q'"),
-        ({"time_s": np.zeros(MAX_SAMPLES + 1, "i1")}, "the limit is 1000000"),
+        ({"time_s": TIME, "angle_deg": np.zeros(MAX_SAMPLES + 1, "i1")}, "the limit is 1000000"),
+        (
+            {"time_s": TIME, "ref": {"angle_deg": ANGLE}, "raw": np.zeros(MAX_SAMPLES + 1, "i1")},
+            "no heading names",
+        ),
         ({"gain": 2.0}, "holds no vector"),
     ],
 )

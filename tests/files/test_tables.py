@@ -73,6 +73,10 @@ FORMS = {
     "2030-01-06 00:00:00.625,0.30000000000000004\n",
     "labels that look like sums and comments": "mode,time_s,angle_deg\nmean,0,-5\n# 2,0.05,1234.5\n"
     "total,1.125,0.30000000000000004\n",
+    "units after in": "Time in ms,Angle (in deg)\n0,-5\n50,1234.5\n1125,0.30000000000000004\n",
+    "spaces inside headings": ("Time (s),Angle (deg),Temp (C)\n" + BODY.replace("\n", ",20\n")).replace(
+        ",", "  "
+    ),
     "true minus": CLEAN.replace("-", "−"),
 }
 
@@ -92,7 +96,7 @@ def test_every_form_gives_exactly_the_same_numbers(read, form):
         ("time_s,angle_deg\n0,0\n0,5,1\n", "line 3: more cells"),
         ("time_s,angle_deg,\n0,0,\n0,5,1,\n", "line 3: more cells"),
         ("time_s,Angle (°/s)\n0,0\n", "is in '°/s', which is no unit of angle"),
-        ("time_s,Angle (mil)\n0,0\n", r'--column "position=Angle \(mil\):deg"'),
+        ("time_s,Angle (mil)\n0,0\n", r'--column "position=Angle \(mil\):UNIT"'),
         ("time,angle\n0,0\n", "'time' has no unit.*--column time=time:s --column position=angle:deg"),
         ("time_s,Position (counts)\n0,0\n", r"needs a constant.*Position \(counts\)\*FACTOR:deg"),
         ("time_s,angle_deg\nms,rad\n0,0\n", "line 1: 'time_s' is in s, but its unit is also given as ms"),
@@ -103,6 +107,7 @@ def test_every_form_gives_exactly_the_same_numbers(read, form):
         ("Time,angle_deg\n2030-02-28,0\n2030-02-30,1\n", "line 3.*is no date"),
         ("step,time_s,angle_deg\na,1,1\nTotal,1,1\n", "line 3: 'Total' sums up"),
         ("0,0\n1,1\n", "no header"),
+        ("time_s raw count angle_deg\n0 1 2\n", "the header has 4 words"),
         ("", "no header"),
         ("time_s,angle_deg\n", "no rows"),
         ("time_s,angle_deg\n0,0\n1,\n", "line 3: angle_deg is empty"),
@@ -136,8 +141,12 @@ def test_optional_and_text_columns(read):
     assert table["name"] == ["A, 1", "007"]
     assert table["max_rpm"].tolist() == [3, 5]
     assert "corner_rpm" not in table
-    with pytest.raises(InputError, match="'Corner speed' has no unit"):
-        read("name,Corner speed\nA,1\n", ["name"], **options)
+    assert (
+        "'Corner speed' has no unit, so it is not"
+        in read("name,Corner speed\nA,1\n", ["name"], **options).notes[0]
+    )
+    with pytest.raises(InputError, match="line 2: max_rpm is empty"):
+        read("name,max_rpm\nA,\nB,1\n", ["name", "max_rpm"])
 
 
 @pytest.mark.parametrize(
@@ -174,6 +183,8 @@ def test_units_are_converted_by_the_factors_of_nist_811(read, key, heading, size
     [
         ("0,0\n500,1024\n", ["time=1:ms", "position=2/4096:rev"], None),
         ("Rig 7\n0,0;0\n0,5;90,0\n", {"time": "1:s", "position": "2:deg"}, None),
+        ("x-axis,1\nsecond,Volt\n0,0\n0.5,9\n", ["time=1:s", "position=2*10:deg"], None),
+        ("X,CH1,Start,Step\nSequence,Volt,-0.6,0.5\n0,0\n1,9\n", "position=CH1*10:deg", 0.5),
         ("0\n90\n", "position=1:deg", 0.5),
         ("a:b,x*2,angle_deg\n0,0,7\n0.5,-45,7\n", ["TIME=a:b:s", "position=x*2*-2:°"], None),
         ("Time,Enc A\ns,counts\n0,0\n0.5,900\n", ["position=enc a*0.1:deg"], None),

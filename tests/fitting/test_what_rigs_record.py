@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.io import savemat
+from scipy.signal import lfilter
 
 import hilbench
 from hilbench import InputError, fit
@@ -148,6 +149,42 @@ def test_a_torque_that_has_nothing_to_do_with_the_speed_gives_nothing(cli, write
 def test_ten_million_steps_are_refused_before_any_search(tmp_path):
     savemat(tmp_path / "long.mat", dict.fromkeys(CLEAN, np.zeros(10**7, "i1")), do_compression=True)
     Path(tmp_path / "long.csv").write_text("time_s,speed_rpm,torque_nm\n" + "0,0,0\n" * 10**7)
-    for name in ("long.mat", "long.csv"):
+    with (tmp_path / "long.mcap").open("wb") as log:
+        log.truncate(2400 << 20)
+    for name in ("long.mat", "long.csv", "long.mcap"):
         with pytest.raises(InputError, match="limit"):
             fit(tmp_path / name)
+
+
+def test_of_two_likely_columns_the_motors_is_taken_or_the_user_is_asked(write):
+    motors = {"time_s": TIME, "Motor speed (rad/s)": SPEED, "Motor torque (mNm)": 1000 * TORQUE}
+    bench = train({"kind": "disc", "inertia_kg_m2": 0.1})
+    beside = {"Speed (rpm)": SPEED, "Torque (Nm)": 9.5 * TORQUE}
+    assert fit(write(motors | beside), bench).estimates == fit(write(motors), bench).estimates
+    with pytest.raises(InputError, match="could each be the speed"):
+        fit(
+            write({"time_s": TIME, "Velocity (rad/s)": SPEED, "Speed (rpm)": SPEED, "torque_nm": TORQUE}),
+            bench,
+        )
+    linear = {"time_s": TIME, "Position (m)": ANGLE, "Force (N)": TORQUE, "Speed (rpm)": 30 * SPEED}
+    assert fit(write(linear)).columns["position"] == "Position (m)"
+
+
+def test_a_servo_that_answers_its_encoder_at_one_speed_shows_nothing(write):
+    counted = np.round(120 * TIME / 6e-4) * 6e-4
+    found = fit(
+        write(
+            {"time_s": TIME, "angle_rad": counted, "torque_nm": 0.5 - 0.01 * np.gradient(counted, TIME) + 1.2}
+        )
+    )
+    assert set(found.undetermined.values()) == {"the motor keeps to one speed in this record"}
+
+
+def test_a_filtered_speed_is_not_taken_for_viscous_friction(write):
+    time = np.arange(4000) / 1000
+    speed = 5 * np.cos(94 * time)
+    torque = 0.01 * np.gradient(speed, time) + 0.2 * np.sign(speed) + 0.004 * speed
+    reported = lfilter([0.2], [1, -0.8], speed)
+    found = fit(write({"time_s": time[100:], "speed_rad_s": reported[100:], "torque_nm": torque[100:]}))
+    assert "train.part[1].viscous_nm_s" in found.undetermined
+    assert found.values["train.part[1].inertia_kg_m2"] == pytest.approx(0.01, rel=0.1)

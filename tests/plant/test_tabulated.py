@@ -86,3 +86,28 @@ def test_a_measured_table_meets_its_neighbours_and_repeats():
     assert hilbench.analyze(bench).to_json()["peak_motor_torque_nm"] == pytest.approx(
         0.01 * np.pi**2, rel=0.05
     )
+
+
+@pytest.mark.parametrize(
+    ("step", "places"),
+    [
+        (0.05, np.arange(240) // 10 * 15.0),
+        (0.01, np.arange(4000) // 20 * 5.0),
+        (0.01, np.arange(600) * 0.5 + 0.3 * np.sin(0.6 * np.pi * np.arange(600))),
+    ],
+    ids=["indexing", "many indexes", "dither"],
+)
+def test_steps_and_dither_that_are_meant_are_not_smoothed_away(step, places):
+    points = np.column_stack([step * np.arange(len(places)), places])
+    move = hilbench.load_bench({"train": DISC, "move": {"kind": "table", "points": points}}).build_move()
+    assert move.shapings[0].largest_change == 0
+
+
+def test_a_jittering_clock_and_noise_between_long_rests_are_smoothed():
+    random, (exact, peak) = np.random.default_rng(0), SHAPES["ramps"]
+    assert (
+        peak_acceleration(tabulated(TIME + random.uniform(-1e-4, 1e-4, len(TIME)), exact, Rules()))
+        < 1.3 * peak
+    )
+    rested = np.pad(exact + 1e-4 * random.standard_normal(len(TIME)), 6000, constant_values=(0, 1))
+    assert peak_acceleration(tabulated(np.arange(len(rested)) / 1000, rested, Rules())) < 1.3 * peak

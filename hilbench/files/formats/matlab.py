@@ -3,17 +3,20 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hilbench.errors import InputError
-from hilbench.files.formats.signals import Signal, check_length, library_errors
-from hilbench.files.headings import heading_of
+from hilbench.files.formats.signals import MAX_SAMPLES, Signal, check_length, library_errors
+from hilbench.files.headings import heading_of, words_of
 
 _MOST_COLUMNS = 256
 _DEEPEST = 8
+# A field of such a structure is not what was measured, whatever it is called.
+_WISHES = {"ref", "reference", "cmd", "command", "demand", "set", "setpoint", "target", "soll"}
 _REMEDY = "In MATLAB or Octave, save it again with: save('record.mat', '-v7')"
 
 
@@ -31,11 +34,12 @@ def opened(path: Path) -> Iterator[list[Signal]]:
     with library_errors(path, "MAT file of version 4 to 7", _REMEDY), path.open("rb") as file:
         # The sizes can be read without the data, except where the file holds objects.
         try:
-            shapes = [shape for _, shape, _ in whosmat(file)]
+            lengths = {name: max(shape, default=0) for name, shape, _ in whosmat(file)}
         except TypeError:
-            shapes = []
-        check_length(path, max((max(shape, default=0) for shape in shapes), default=0))
-        variables = loadmat(file, simplify_cells=True)
+            lengths = {}
+        too_long = {name: length for name, length in lengths.items() if length > MAX_SAMPLES}
+        wanted = [name for name in lengths if name not in too_long] if too_long else None
+        variables = loadmat(file, simplify_cells=True, variable_names=wanted)
     units = variables.get("units")
     signals = [
         signal
@@ -43,6 +47,7 @@ def opened(path: Path) -> Iterator[list[Signal]]:
         if not name.startswith("__")
         for signal in _signals(path, name, value, units if isinstance(units, dict) else {}, 0)
     ]
+    signals += [Signal(heading_of(name), partial(check_length, path, n)) for name, n in too_long.items()]
     if not signals:
         raise InputError(
             f"{path} holds no vector of numbers. Tables and timeseries cannot be read: save their columns as "
@@ -66,7 +71,6 @@ def _signals(path: Path, name: str, value: Any, units: dict[str, Any], depth: in
         for number, inner in enumerate(value[:_MOST_COLUMNS], start=1):
             yield from _signals(path, f"{name}({number})", inner, units, depth + 1)
     elif isinstance(value, np.ndarray) and value.size > 1 and value.dtype.kind in "biufc":
-        check_length(path, max(value.shape))
         if value.ndim == 1:
             yield _signal(name, value, units)
         elif value.ndim == 2 and min(value.shape) <= _MOST_COLUMNS:
@@ -77,7 +81,7 @@ def _signals(path: Path, name: str, value: Any, units: dict[str, Any], depth: in
 
 def _signal(name: str, values: Any, units: dict[str, Any]) -> Signal:
     heading = replace(heading_of(name.rpartition(".")[2]), text=name)
-    if name.endswith(")"):
+    if name.endswith(")") or _WISHES.intersection(words_of(name.rpartition(".")[0])):
         heading = replace(heading, name=name, unit="")
     unit = units.get(name)
     return Signal(heading.with_unit(unit) if isinstance(unit, str) else heading, lambda: values)

@@ -4,13 +4,12 @@ import gc
 import logging
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from functools import cache, partial
 from io import StringIO
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
-from hilbench.errors import InputError
 from hilbench.files.extras import import_extra
 from hilbench.files.formats.signals import Signal, check_length, library_errors
 from hilbench.files.headings import heading_of
@@ -40,7 +39,7 @@ def opened(path: Path) -> Iterator[list[Signal]]:
 
     with path.open("rb") as file, _quiet():
         with library_errors(path, "MDF file"):
-            mdf = asammdf.MDF(file)
+            mdf = _parsed(asammdf, file)
             signals = [
                 Signal(
                     heading_of(each.name).with_unit(mdf.get_channel_unit(group=group, index=index)),
@@ -54,22 +53,21 @@ def opened(path: Path) -> Iterator[list[Signal]]:
             yield signals
 
 
+def _parsed(asammdf: Any, file: BinaryIO) -> Any:
+    """None for a damaged file, whose half-built reader fails again in its destructor."""
+    with suppress(Exception):
+        return asammdf.MDF(file)
+    gc.collect()
+    return None
+
+
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Of a damaged file, asammdf prints tracebacks: to its log, to the screen, and from a destructor."""
     logger, hook = logging.getLogger("asammdf"), sys.unraisablehook
     was_disabled, logger.disabled, sys.unraisablehook = logger.disabled, True, lambda _: None
-    failure = None
     try:
         with redirect_stdout(StringIO()):
-            try:
-                yield
-            except InputError as error:
-                failure = InputError(str(error))
-                error.__traceback__ = error.__context__ = None
-            if failure:
-                gc.collect()
+            yield
     finally:
         logger.disabled, sys.unraisablehook = was_disabled, hook
-    if failure:
-        raise failure

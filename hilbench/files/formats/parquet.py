@@ -45,4 +45,9 @@ def opened(path: Path) -> Iterator[list[Signal]]:
             table = parquet.ParquetFile(file)
             check_length(path, table.metadata.num_rows)
             signals = [signal(field) for field in table.schema_arrow]
+            # pandas keeps an evenly spaced index in its metadata alone.
+            for index in (table.schema_arrow.pandas_metadata or {}).get("index_columns", ()):
+                if isinstance(index, dict) and index["name"]:
+                    steps = index["start"] + index["step"] * np.arange(table.metadata.num_rows)
+                    signals.append(Signal(heading_of(str(index["name"])), steps.copy))
         yield signals

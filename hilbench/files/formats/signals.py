@@ -61,6 +61,7 @@ def read_signals(path: Path, signals: list[Signal], request: Request) -> tuple[D
         signal = signals[pick.place]
         values, name = signal.values(), signal.heading.text
         table = DataTable(path, range(1, len(values) + 1), {}, {pick.key: name}, counted="sample")
+        check_length(path, len(values))
         if not len(values):
             raise InputError(f"{path}: {name} is empty. Name another signal.")
         if pick.date_order is not None:

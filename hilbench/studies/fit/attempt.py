@@ -7,7 +7,14 @@ from dataclasses import replace
 from hilbench.bench.schema import MOST_LOADS, Bench
 from hilbench.bench.surroundings import Load
 from hilbench.studies.fit.excitation import ONE_WAY, hopeless
-from hilbench.studies.fit.findings import axis_unbalance, estimates_of, matches, misfit_note, train_unbalance
+from hilbench.studies.fit.findings import (
+    axis_unbalance,
+    could_be_a_spring,
+    estimates_of,
+    matches,
+    misfit_note,
+    train_unbalance,
+)
 from hilbench.studies.fit.keys import (
     changed,
     checked_keys,
@@ -27,9 +34,11 @@ from hilbench.units import DEG
 
 Tick = Callable[[], None]
 
-# An unbalance is tried if it explains this share of the misfit, and kept if it really does.
-_UNBALANCED_SHARE = 0.3
+# Shares of the misfit: that an unbalance must seem to explain to be tried, and may leave to be kept.
+_UNBALANCED_SHARE, _LEFT_BY_UNBALANCE = 0.3, 0.8
 _WELL_EXPLAINED = 0.98
+
+_SPRINGY = "over so small a swing an unbalance cannot be told from a spring; if it is one, give it a [[load]]"
 
 
 def attempt(recording: Recording, start: Bench, named: list[str], tick: Tick) -> Fit:
@@ -47,7 +56,12 @@ def attempt(recording: Recording, start: Bench, named: list[str], tick: Tick) ->
             recording.name, start, estimates, None, None, _traces(replay, bench, None), [*recording.notes]
         )
     solution, notes = search(bench, free, recording, tick), list(recording.notes)
+    springy: list[str] = []
     if not named and (swinging := _with_unbalance(solution, tick)):
+        if not unbalance_keys(start) and could_be_a_spring(swinging):
+            springy = [
+                key for key in swinging.problem.keys if key.startswith("load[") or key.endswith("load_nm")
+            ]
         solution, start = swinging, _with_place_for_unbalance(start)
         notes.append("The torque follows the angle, so an unbalance was fitted too.")
     found = estimates_of(solution)
@@ -58,6 +72,7 @@ def attempt(recording: Recording, start: Bench, named: list[str], tick: Tick) ->
         found |= estimates_of(solution)
         stated = " and ".join(f"{key} = {value_of(start, key):g}" for key in open_keys)
         notes.append(f"The values hold for {stated}, as the bench has it. The record does not show that.")
+    found |= {key: Estimate(0.0, reason=_SPRINGY) for key in springy if not found[key].reason}
     estimates |= {key: replace(each, start=value_of(start, key)) for key, each in found.items()}
     unbalance, angle = None, None
     if not start.train:
@@ -94,7 +109,7 @@ def _with_unbalance(solution: Solution, tick: Tick) -> Solution | None:
     guess = first_guess(recording, ratio).unbalance * ratio
     values = {angle: cmath.phase(guess) / DEG} | ({} if value_of(bench, size) else {size: abs(guess)})
     found = search(changed(bench, values), list(dict.fromkeys([*problem.keys, size, angle])), recording, tick)
-    better = matches(found) and 1 - found.explained < (1 - _UNBALANCED_SHARE) * (1 - solution.explained)
+    better = matches(found) and 1 - found.explained < _LEFT_BY_UNBALANCE * (1 - solution.explained)
     return found if better else None
 
 

@@ -11,11 +11,13 @@ ONE_WAY = "the record moves one way only, so a loss looks like more load"
 
 _POOLED = 10
 _LEAST_RETURN_SHARE = 0.05
+_LEAST_CHANGE_SHARE = 0.02
 # Of the motor's top speed. Below it, a shaft is only trembling in its friction.
 _LEAST_SPEED_SHARE = 1e-3
 
 _UNLOADED = "in shadow with a free shaft the measured torque holds no load"
 _STILL = "the motor hardly moves in this record"
+_STEADY = "the motor keeps to one speed in this record"
 _RIGID = "the model is rigid; add --plant two-mass"
 _AT_LOAD = "it needs the motor's own speed or position, and the record has the load's"
 
@@ -28,6 +30,8 @@ def hopeless(keys: list[str], bench: Bench, recording: Recording, named: bool) -
         )
     if not len(speeds := _true_speeds(bench, recording)):
         return dict.fromkeys(keys, _STILL)
+    if len(keys) > 1 and _is_steady(recording):
+        return dict.fromkeys(keys, _STEADY)
     found = {}
     if recording.at_load or not slowest_mode(bench):
         found = dict.fromkeys(filter(is_elastic, keys), _AT_LOAD if recording.at_load else _RIGID)
@@ -35,6 +39,12 @@ def hopeless(keys: list[str], bench: Bench, recording: Recording, named: bool) -
     if returned < _LEAST_RETURN_SHARE and not named:
         found |= dict.fromkeys(filter(is_efficiency, keys), ONE_WAY)
     return found
+
+
+def _is_steady(recording: Recording) -> bool:
+    """A servo that answers its encoder's counts makes speed and torque vary together, but very little."""
+    speeds = pooled(recording.speed, max(len(recording.speed) // 200, _POOLED))
+    return bool(np.ptp(speeds) < _LEAST_CHANGE_SHARE * abs(speeds.mean()))
 
 
 def _true_speeds(bench: Bench, recording: Recording) -> Array:

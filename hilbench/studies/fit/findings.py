@@ -30,7 +30,7 @@ LEAST_EXPLAINED = 0.75
 _FAIRLY_EXPLAINED = 0.95
 
 # To be wrong by a factor of two, a value must lie this many half-widths off.
-_SAFE_WIDTHS = 1.5
+_SAFE_WIDTHS = 1.3
 # Stiffness acts through a frequency, so a wide interval of it is not even right.
 _WIDEST_STIFFNESS_SHARE = 0.2
 _WIDEST_EFFICIENCY = 0.1
@@ -42,6 +42,8 @@ _MOST_NOISE_SHARE = 0.25
 _DOUBTFUL_SHARE = 0.005
 _TRIFLING_SHARE = 0.02
 _STRETCHES = 40
+# An effect is clear if it has the misfit's power over so many bins.
+_CLEAR_BINS = 100
 # The RMS of Gaussian noise is 1.5 times its median size.
 _BURSTY = 3.0
 
@@ -122,6 +124,17 @@ def train_unbalance(solution: Solution, size: Estimate) -> tuple[Estimate, float
     value, low, high = (None if end is None else end * abs(each) for end in (size.value, size.low, size.high))
     moment = Estimate(size.start * abs(each), value, low, high, size.reason)
     return moment, round(-cmath.phase(each) / DEG, 1) + 0.0
+
+
+def could_be_a_spring(solution: Solution) -> bool:
+    """Over a small swing, the pull of an unbalance is in proportion to the angle."""
+    problem = solution.problem
+    machine, angles = problem.machine(solution.vector), problem.positions(solution.vector)
+    pull = (machine.surroundings.unbalance * np.exp(1j * angles)).real / machine.extremes()[0].ratio
+    angles = angles - angles.mean()
+    bend = pull - np.polyval(np.polyfit(angles, pull, 1), angles)
+    seen = problem.replay.seen(bend, problem.inertia(solution.vector))
+    return bool(seen @ seen < _CLEAR_BINS * rms(solution.errors) ** 2)
 
 
 def misfit_note(solution: Solution) -> str | None:

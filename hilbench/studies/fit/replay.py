@@ -34,6 +34,8 @@ _LEAST_BINS = 100
 _MOST_STEPS_PER_SAMPLE = 10
 _FINE_STEP, _CHEAP_STEPS = 5e-4, 15_000
 _LOADED_SHARE = 0.1
+# A search that strays to a far stiffer machine would crawl.
+_MOST_STIFFENING = 20
 _MOST_SUBSTEPS = 20_000_000
 # In one step the correction may close this share of the motor's gap.
 _CLOSED_PER_STEP = 0.5
@@ -173,7 +175,8 @@ class Replay:
 
     def _played(self, machine: BuiltInPlant, unknown: Circumstances) -> Array:
         p, played = machine.record, np.full((2, len(self.torque)), np.inf)
-        if not machine.max_substep * _MOST_SUBSTEPS > len(self.torque) * self._step:
+        shortest = min(self._machine.max_substep, self._step) / _MOST_STIFFENING
+        if not machine.max_substep > max(shortest, len(self.torque) * self._step / _MOST_SUBSTEPS):
             return played
         # A wrong model lags or leads the record a little, and must not be caught by the stops for that.
         p["stop_low"], p["stop_high"] = -np.inf, np.inf

@@ -69,7 +69,12 @@ def terms_of(replay: Replay, positions: Array, turns: bool, noisy: bool) -> dict
     speed, way = replay.smooth_speed, np.sign(replay.smooth_speed)
     acceleration, place = np.gradient(speed), positions - positions.mean()
     slow = np.abs(speed) / (rms(speed) + 1e-300)
+    torque = replay.torque
+    level = (torque >= torque.max() - 1e-3 * np.ptp(torque)) * 1.0 - (
+        torque <= torque.min() + 1e-3 * np.ptp(torque)
+    )
     terms = {
+        "a recorded torque that is clipped": [level, np.abs(level) * acceleration],
         "drag that grows with the square of the speed": [speed * np.abs(speed)],
         "friction that is higher at low speed": [way * np.exp(-5 * slow)],
         "friction that differs between the directions": [np.abs(speed)],

@@ -17,6 +17,8 @@ from hilbench.studies.fit.rivals import Rivals, rivals_of, terms_of
 _SCANNED = 21
 _THRESHOLD_RANGE = 10.0
 _NOISES = 12
+# In samples, and of the delay that was fitted.
+_LEAST_LAG_DOUBT, _LAG_DOUBT_SHARE = 0.1, 0.2
 _MOST_LEAPS, _LEAPS = 6, (-0.15, -0.05, 0.05, 0.15)
 _MOSTLY_NOISE = 0.6
 _RETUNED_BEYOND = 1.5
@@ -53,8 +55,9 @@ class Solution:
         return rivals_of(seen, self.jacobian, self.errors, self._pull, noisy)
 
     def half_width(self, slope: Array) -> float:
-        """Of the 95 % interval of a quantity with this slope against the vector, for noise alone."""
+        """Of the 95 % interval of a quantity with this slope against the vector, if the model is right."""
         variance = max(float(slope @ covariance @ slope) for covariance in self._covariances)
+        variance += float(slope @ self._mistimed / CONFIDENCE_FACTOR) ** 2
         return CONFIDENCE_FACTOR * max(variance, 0.0) ** 0.5 + float(
             abs(slope @ self._bias) + abs(slope @ self._unfinished)
         )
@@ -104,6 +107,13 @@ class Solution:
     def _noise_scale(self) -> float:
         """Roughness that the model follows is motion."""
         return 1 / max(self._noise_share, 1.0)
+
+    @cached_property
+    def _mistimed(self) -> Array:
+        """A drive's filter is no pure delay, and an error in timing turns inertia into viscous friction."""
+        lag = len(self.vector) - 1
+        doubt = max(_LEAST_LAG_DOUBT, _LAG_DOUBT_SHARE * abs(self.vector[lag]))
+        return np.asarray(doubt * self.valley(lag))
 
     @cached_property
     def _unfinished(self) -> Array:

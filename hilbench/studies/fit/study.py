@@ -16,17 +16,19 @@ from hilbench.bench.overrides import Overrides, parse_overrides
 from hilbench.bench.schema import Bench
 from hilbench.errors import InputError
 from hilbench.files.choices import Choices, ColumnNames, choices_of
-from hilbench.files.text import as_path
+from hilbench.files.text import MIB, as_path, file_size
 from hilbench.logs.reader import as_session
 from hilbench.runs.run import Progress
 from hilbench.sessions.record import Session
 from hilbench.studies.fit.attempt import Tick, attempt
 from hilbench.studies.fit.plain import plain_bench, plain_start
 from hilbench.studies.fit.recording import from_session
+from hilbench.studies.fit.replay import MOST_STEPS
 from hilbench.studies.fit.result import Fit
 from hilbench.studies.fit.table_record import TableRecord
 
 _USUAL_REPLAYS = 300
+_LARGEST_LOG = 512 * MIB
 # An inertia or a mass within this factor of the reference axis's speaks for that axis.
 _NEAR_THE_REFERENCE = 3.0
 
@@ -60,6 +62,11 @@ def fit(
         if isinstance(source, Session) or as_path(source, "source").suffix.lower() == ".mcap":
             if choices != Choices():
                 raise InputError("--column and --sample-time are not for a session log. Leave them out.")
+            if not isinstance(source, Session) and file_size(Path(source)) > _LARGEST_LOG:
+                raise InputError(
+                    f"{source} is larger than the limit of {_LARGEST_LOG // MIB} MiB for a fit, which takes "
+                    f"{MOST_STEPS} steps at the most. Record a shorter run."
+                )
             session = as_session(source if isinstance(source, Session) else Path(source))
             result = _of_session(session, bench, overrides, named, start_angle, tick)
         else:
@@ -116,8 +123,14 @@ def _of_table(
         record = TableRecord(path, choices, start)
         result = attempt(record.at_motor_of(start, angle), start, keys, tick)
     else:
-        drive = {key: value for key, value in changes.items() if key.startswith("drive.")}
-        record = TableRecord(path, choices, load_bench(None, drive))
+        constants = {
+            key: value for key, value in changes.items() if key.startswith(("drive.", "train.motor."))
+        }
+        record = TableRecord(path, choices, stated := load_bench(plain_bench(False), constants))
+        if not (record.suits_a_plain_body or record.suits_the_axis):
+            # The file may have the motion both as a turning and along a line.
+            with suppress(InputError):
+                record = TableRecord(path, choices, stated, record.is_linear)
         result = _without_bench(record, changes, keys, angle, tick)
     return replace(result, notes=record.notes + result.notes, columns=record.columns)
 
@@ -130,7 +143,7 @@ def _without_bench(
         return attempt(record.at_motor_of(start, angle), start, keys, tick)
 
     if not record.suits_a_plain_body:
-        return as_axis()
+        return as_axis() if record.suits_the_axis else record.refuse_mixture()
     recording = record.at_motor_of(plain_bench(record.is_linear), angle)
     start = load_bench(plain_start(recording, record.is_linear), changes)
     plain = replace(attempt(recording, start, keys, tick), plain=True)
@@ -149,4 +162,4 @@ def _is_likelier(axis: Fit, plain: Fit) -> bool:
         for each in (inertia, mass)
     ]
     left, rival = (1 - (each.explained or 0.0) for each in (axis, plain))
-    return left < (0.0, 0.5, 2.0)[sum(near)] * rival
+    return near[1] and left < (2.0 if near[0] else 0.5) * rival

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import get_args
+from typing import NoReturn, get_args
 
 import numpy as np
 
@@ -23,17 +23,23 @@ from hilbench.studies.fit.recording import (
     integral,
     noise_level,
     pooled,
+    rms,
     start_position,
     under_full_load,
 )
 from hilbench.units import REV, RPM
 from plant.interface import States
 
-_SPEED = Role("speed", ("motor_rpm", "speed_rpm", "speed_rad_s", "screw_rpm", "speed_m_s"), SPEED_NAMES)
+_SPEED = Role(
+    "speed", ("motor_rpm", "speed_rpm", "speed_rad_s", "screw_rpm", "speed_m_s"), SPEED_NAMES, wary=True
+)
 _POSITION = Role("position", ("angle_deg", "position_mm"), POSITION_NAMES)
 _MOTOR_POSITION = Role("motor_position", ("motor_angle_deg",), "motor position, motor pos, shaft angle")
 _TORQUE = Role(
-    "torque", ("motor_torque_nm", "torque_nm"), "shaft torque, drehmoment, moment, current, motor current, iq"
+    "torque",
+    ("motor_torque_nm", "torque_nm"),
+    "shaft torque, drehmoment, moment, current, motor current, iq",
+    wary=True,
 )
 _FORCE = Role("force", ("force_n",), "motor force, thrust, kraft")
 _LOAD = Role("load", ("load_nm", "load_n"))
@@ -42,14 +48,19 @@ _LINEAR = ("speed_m_s", "position_mm", "force_n", "load_n")
 
 _LONGEST_GAP_STEPS = 500
 _LARGEST = 1e12
-_ALIKE = 0.98
+_ALIKE, _AGREEMENT = 0.98, 0.1
 _PLAUSIBLE_OVERSPEED = 2.0
 
 
 class TableRecord:
-    def __init__(self, path: Path, choices: Choices, bench: Bench | None) -> None:
-        """`bench` gives the constants for amperes and per cent."""
-        needs = [(TIME,), (_SPEED, _POSITION, _MOTOR_POSITION), (_TORQUE, _FORCE)]
+    def __init__(self, path: Path, choices: Choices, bench: Bench, linear: bool | None = None) -> None:
+        """`bench` gives the constants for amperes and per cent. `linear` narrows down the motion."""
+        motions = [
+            replace(role, keys=keys)
+            for role in (_SPEED, _POSITION, _MOTOR_POSITION)
+            if (keys := tuple(key for key in role.keys if linear in (None, key in _LINEAR)))
+        ]
+        needs = [(TIME,), tuple(motions), (_TORQUE, _FORCE)]
         self._table = table = read_columns(path, Request(needs, (), [_LOAD], choices, _constants(bench)))
         self.notes, self._choices, self._kept = list(table.notes), choices, np.full(len(table.lines), True)
         for key in table.columns:
@@ -93,6 +104,17 @@ class TableRecord:
     def suits_the_axis(self) -> bool:
         return not any(key in self._table for key in _LINEAR) and bool(self._speed)
 
+    def refuse_mixture(self) -> NoReturn:
+        names = ", ".join(
+            repr(self._table.headings[key])
+            for key in (self._speed, self._place, self._effort, self._load)
+            if key
+        )
+        raise InputError(
+            f"{self._table.path}: of {names}, some turn and some travel. Give a --bench that has the screw, "
+            "belt or drum between them, or name other columns."
+        )
+
     def at_motor_of(self, bench: Bench, start: float | None) -> Recording:
         """`start` is the load's position at the first sample, in degrees or mm."""
         self._check_suits(bench)
@@ -134,15 +156,28 @@ class TableRecord:
         return np.asarray(self._table[key][self._kept] * size_of(key)[1])
 
     def _one_of(self, role: Role) -> str | None:
-        keys = [key for key in role.keys if key in self._table]
+        """Of several columns that agree, the one that is called the motor's."""
+        headings = self._table.headings
+        keys = [key for key in headings if key.split()[-1] in role.keys]
+        keys.sort(key=lambda key: ("motor" not in heading_of(headings[key]).words, key.endswith("screw_rpm")))
         for other in keys[1:]:
-            if not _alike(self._values(keys[0]), self._values(other)):
-                first, second = (self._table.headings[key] for key in (keys[0], other))
+            ours, theirs = self._values(keys[0]), self._values(other)
+            geared = "motor" in heading_of(headings[keys[0]]).words or other.endswith("screw_rpm")
+            if not (_alike(ours, theirs) and (geared or rms(ours - theirs) <= _AGREEMENT * rms(ours))):
+                first, second = headings[keys[0]], headings[other]
                 raise InputError(
                     f"{self._table.path}: {first!r} and {second!r} could each be the {role.name}, and they "
                     f"differ. Say which, as in {self._choices.spelt(role.name, first)}."
                 )
-        return next(iter(keys), None)
+        if not keys:
+            return None
+        # From here on, the one that is taken stands under its own key.
+        taken = keys[0].split()[-1]
+        values, heading = self._table[keys[0]], headings[keys[0]]
+        for key in keys:
+            del self._table.columns[key], headings[key]
+        self._table.columns[taken], headings[taken] = values, heading
+        return taken
 
     def _beside(self, role: Role) -> DataTable:
         time = {name: text for name, text in self._choices.columns.items() if name == "time"}
@@ -220,15 +255,15 @@ class TableRecord:
                 )
 
 
-def _constants(bench: Bench | None) -> dict[str, Constant]:
+def _constants(bench: Bench) -> dict[str, Constant]:
     """Only what the user has stated."""
     found = {}
-    if bench and "rated_torque_nm" in bench.motor.model_fields_set:
+    if "rated_torque_nm" in bench.motor.model_fields_set:
         key = f"{bench.machine_table}.motor.rated_torque_nm"
         found["percent"] = Constant("torque", bench.motor.rated_torque_nm / 100, key)
-    if bench and bench.drive.rated_torque_nm:
+    if bench.drive.rated_torque_nm:
         found["percent"] = Constant("torque", bench.drive.rated_torque_nm / 100, "drive.rated_torque_nm")
-    if bench and bench.drive.torque_constant_nm_a:
+    if bench.drive.torque_constant_nm_a:
         found["current"] = Constant("torque", bench.drive.torque_constant_nm_a, "drive.torque_constant_nm_a")
     return found
 
