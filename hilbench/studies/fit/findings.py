@@ -42,8 +42,7 @@ _MOST_NOISE_SHARE = 0.25
 _DOUBTFUL_SHARE = 0.005
 _TRIFLING_SHARE = 0.02
 _STRETCHES = 40
-# An effect is clear if it has the misfit's power over so many bins.
-_CLEAR_BINS = 100
+_CLEARLY_WORSE = 1.1
 # The RMS of Gaussian noise is 1.5 times its median size.
 _BURSTY = 3.0
 
@@ -131,10 +130,14 @@ def could_be_a_spring(solution: Solution) -> bool:
     problem = solution.problem
     machine, angles = problem.machine(solution.vector), problem.positions(solution.vector)
     pull = (machine.surroundings.unbalance * np.exp(1j * angles)).real / machine.extremes()[0].ratio
-    angles = angles - angles.mean()
-    bend = pull - np.polyval(np.polyfit(angles, pull, 1), angles)
-    seen = problem.replay.seen(bend, problem.inertia(solution.vector))
-    return bool(seen @ seen < _CLEAR_BINS * rms(solution.errors) ** 2)
+    inertia, others = problem.inertia(solution.vector), np.ones(len(solution.vector), bool)
+    others[[problem.keys.index(key) for key in unbalance_keys(problem.bench)]] = False
+    pull, spring = (problem.replay.seen(each, inertia) for each in (pull, angles - angles.mean()))
+    imitation = np.column_stack([solution.jacobian[:, others], spring])
+    imitation /= np.linalg.norm(imitation, axis=0) + 1e-300
+    without = solution.errors - pull
+    left = without - imitation @ np.linalg.lstsq(imitation, without, rcond=1e-9)[0]
+    return rms(left) < _CLEARLY_WORSE * rms(solution.errors)
 
 
 def misfit_note(solution: Solution) -> str | None:

@@ -147,7 +147,10 @@ def _without_bench(
     recording = record.at_motor_of(plain_bench(record.is_linear), angle)
     start = load_bench(plain_start(recording, record.is_linear), changes)
     plain = replace(attempt(recording, start, keys, tick), plain=True)
-    if record.suits_the_axis and not keys:
+    inertia = plain.values.get("train.part[1].inertia_kg_m2")
+    reference = sum(load_bench().new_plant().extremes()[0].inertias)
+    far_off = inertia and not 1 / _NEAR_THE_REFERENCE**2 < inertia / reference < _NEAR_THE_REFERENCE**2
+    if record.suits_the_axis and not keys and not far_off:
         with suppress(InputError):
             if _is_likelier(axis := as_axis(), plain):
                 return axis
