@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from hilbench.files.quantities import unit_of
 
-_BRACKETED = re.compile(r"(.*?)\s*[(\[{<]([^\[\]]*)[)\]}>]:?", re.DOTALL)
+_BRACKETED = re.compile(r"(.*?)\s*[(\[{<（]([^\[\]]*)[)\]}>）]:?", re.DOTALL)
 _GAP = re.compile(r"[\s_/,:.-]+|(?<=[a-z]{2})(?=[A-Z])|(?<=\w)(?=[°º%])")
 _IN = re.compile(r"(.+?)[ _]+in[ _]+(.+)", re.IGNORECASE)
 _INCH_TORQUE = re.compile(r"(torque|moment|load).*in[ _]+(lb|oz)", re.IGNORECASE)

@@ -14,7 +14,7 @@ from hilbench.files.formats.signals import Array, Signal
 from hilbench.files.headings import Heading, heading_of
 from hilbench.files.numerals import read_number
 
-_START = re.compile(r"^Name(\W).*\n(?:.*\n)?(?:Start|End)time of export\1", re.MULTILINE | re.IGNORECASE)
+_START = re.compile(r"^Name(\W).*\n(?:.*\n)?\"?(?:Start|End)time.of.export", re.MULTILINE | re.IGNORECASE)
 _HEAD_LINES = 100
 
 
