@@ -63,6 +63,9 @@ def estimates_of(solution: Solution) -> dict[str, Estimate]:
         start, scale, value = (
             float(each[index]) for each in (problem.starts, problem.scales, solution.vector)
         )
+        if reason:
+            found[key] = Estimate(start, reason=reason)
+            continue
         low, high = _interval(solution, _along(solution, index), value)
         ends = [0.0 if _is_nothing(solution, index) else value, low, high]
         if is_direction(key):
@@ -71,7 +74,7 @@ def estimates_of(solution: Solution) -> dict[str, Estimate]:
             float(f"{each * scale:.7g}")
             for each in np.clip(ends, problem.box.low[index], problem.box.high[index])
         ]
-        found[key] = Estimate(start, reason=reason) if reason else Estimate(start, ends[0], ends[1], ends[2])
+        found[key] = Estimate(start, ends[0], ends[1], ends[2])
     return found
 
 

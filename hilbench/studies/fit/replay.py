@@ -36,6 +36,7 @@ _FINE_STEP, _CHEAP_STEPS = 5e-4, 15_000
 _LOADED_SHARE = 0.1
 # A search that strays to a far stiffer machine would crawl.
 _MOST_STIFFENING = 20
+_ABSURD = 1e9
 _MOST_SUBSTEPS = 20_000_000
 # In one step the correction may close this share of the motor's gap.
 _CLOSED_PER_STEP = 0.5
@@ -168,7 +169,9 @@ class Replay:
         """In N·m for each bin; infinite for a machine that cannot be simulated."""
         with np.errstate(all="ignore"):
             corrections = self.binned(self._played(machine, unknown)[0])
-        return corrections if np.isfinite(corrections).all() else np.full_like(corrections, np.inf)
+        # The correction is unstable for a machine that is far too light.
+        sane = np.abs(corrections).max() <= _ABSURD * (self._rms_torque + self._gain * self._rms_speed)
+        return corrections if sane else np.full_like(corrections, np.inf)
 
     def positions(self, machine: BuiltInPlant, unknown: Circumstances) -> Array:
         return self._played(machine, unknown)[1]

@@ -139,7 +139,10 @@ class Solution:
             - self.jacobian.T @ self.errors
         )
         steadied = self.jacobian.T @ self.jacobian + (IGNORANCE * self._pull) ** 2 * np.eye(len(self.vector))
-        return np.asarray(-np.linalg.lstsq(steadied, np.nan_to_num(pull), rcond=1e-18)[0], dtype=float)
+        return np.asarray(
+            -np.linalg.lstsq(steadied, np.nan_to_num(pull, posinf=0.0, neginf=0.0), rcond=1e-18)[0],
+            dtype=float,
+        )
 
     def _scatter(self) -> Array:
         """The covariance that added noise gives, with the drift of a position that is summed from speeds."""
@@ -148,7 +151,7 @@ class Solution:
             problem.errors(self.vector, problem.replay.noisier(self._noise_scale, seed))
             for seed in range(_NOISES)
         ]
-        moves = np.nan_to_num((noisier - self.errors) @ self.jacobian @ self._inverse)
+        moves = np.nan_to_num(noisier - self.errors, posinf=0.0) @ self.jacobian @ self._inverse
         return np.asarray(moves.T @ moves / _NOISES)
 
 
