@@ -216,7 +216,9 @@ class TableRecord:
         geared = bench.load != "linear" and ratio != 1
         slack = bench.axis.overtravel_deg * bench.coordinate.si
         outside = not bench.train and not low - slack <= places.min() <= places.max() <= high + slack
-        usual_speed = abs(ratio) * np.quantile(np.abs(np.diff(places, 1) / np.diff(self._time)), 0.75)
+        usual_speed = abs(ratio) * np.quantile(
+            np.abs(np.diff(pooled(places, 20)) / np.diff(pooled(self._time, 20))), 0.75
+        )
         if outside or (geared and usual_speed > _PLAUSIBLE_OVERSPEED * bench.motor.max_rpm * RPM):
             problem = "leaves its travel" if outside else f"turns the motor at {usual_speed / RPM:.4g} rpm"
             raise InputError(
