@@ -17,6 +17,11 @@ class Emulator(ABC, Generic[Message]):
         """The next watchdog expiry, periodic message or delayed reply."""
         self.eeprom_writes = 0
 
+    @property
+    def fault(self) -> str:
+        """A latched fault in words, for the virtual axis's log; empty if there is none."""
+        return ""
+
     @abstractmethod
     def receive(self, message: Message, now: float) -> list[Message]: ...
 

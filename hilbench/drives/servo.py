@@ -1,15 +1,19 @@
-"""The motor inside every emulator: a speed loop, a current loop and a bare rotor. It never sees the plant."""
+"""The motor inside every emulator: its position, speed and current loops. It knows only its `Shaft`."""
 
 import math
 import random
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from hilbench.drives.base import MotorFacts
+from hilbench.drives.set_points import SetPoint
 from hilbench.drives.shaft import CONTROL_STEP, Shaft
 from hilbench.units import REV, RPM
 
 __all__ = ["CONTROL_STEP", "Servo", "ServoSettings", "Shaft", "TorqueCurve"]
+
+Sensor = Literal["position", "speed", "torque"]
 
 
 class TorqueCurve(NamedTuple):
@@ -26,6 +30,18 @@ class TorqueCurve(NamedTuple):
         return torques[below] + (torques[below + 1] - torques[below]) * (place - below)
 
 
+class Installation(NamedTuple):
+    """What the owner of a drive on a machine has set up in it. At the motor."""
+
+    acceleration: float
+    """Of ordinary moves."""
+    stop_deceleration: float
+    homing_speed: float
+    following_error: float
+    watchdog_time: float | None
+    """For a drive whose master cannot set one."""
+
+
 @dataclass(frozen=True)
 class ServoSettings:
     """The defaults are the reference axis's motor, in a drive with no bad habit."""
@@ -36,6 +52,7 @@ class ServoSettings:
     max_speed: float = 4000 * RPM
     speed_gain: float = 0.5
     speed_integral_gain: float = 6.0
+    position_gain: float = 20.0
     current_lag: float = 0.25e-3
     bearing_friction: float = 0.02
     """Coulomb friction, N·m."""
@@ -63,6 +80,8 @@ class ServoSettings:
 
     plate_peak_torque: float = 0.0
     """What the drive says that it can make, if that is more than `peak_torque`."""
+    installation: Installation | None = None
+    """None for a drive on a bare rotor, which is as its maker left it."""
 
     @property
     def claimed_peak_torque(self) -> float:
@@ -84,7 +103,19 @@ class Servo:
         self.shaft.join(self)
         self.enabled = False
         self.target_speed = 0.0
+        """With a `set_point`, this is added to what the position loop asks for."""
         self.torque_offset = 0.0
+        self.set_point: SetPoint | None = None
+        """Closes the position loop."""
+        self.target_torque: float | None = None
+        """Opens the speed loop."""
+        self.speed_range = (-math.inf, math.inf)
+        """What the position loop may ask for. Outside it, a target torque is cut back."""
+        self.commanded_speed = 0.0
+        """What the speed loop was last given."""
+        self.position_gain = settings.position_gain
+        self.misread: Callable[[Sensor, float], float] | None = None
+        """What a faulty sensor makes of a value."""
         self.torque_limit = settings.peak_torque
         self.forward_limit = self.backward_limit = math.inf
         """Further limits on the torque, each for one direction."""
@@ -117,13 +148,23 @@ class Servo:
             self.counted_speed = shaft.speed
             self._count = (shaft.angle - shaft.speed * shaft.since_reading) // self._count_angle
 
+    def carry(self, torque: float) -> None:
+        """Take over a load without a jolt: the speed loop starts from this torque."""
+        self._integral = self.torque = self._filtered_torque = torque
+
+    @property
+    def available_torque(self) -> float:
+        """By the drive's limits, in the direction in which it pulls."""
+        one_way = self.forward_limit if self.torque >= 0 else self.backward_limit
+        return min(self.settings.peak_torque * self.derating, self.torque_limit, one_way)
+
     def read_encoder(self) -> None:
         count = self.shaft.angle // self._count_angle
         self.counted_speed = (count - self._count) * self._count_angle / CONTROL_STEP
         self._count = count
 
     def control(self, speed: float, step: float) -> float:
-        """One step of the speed and current loops; returns the torque.
+        """One step of the loops; returns the torque.
 
         It runs 8,000 times for each second, so it compares where `min` and `max` would read better.
         """
@@ -144,9 +185,18 @@ class Servo:
         if settings.curve and (available := settings.curve.at(speed)) < limit:
             limit = available
 
-        error = self.target_speed - speed
-        integral = self._integral + self.speed_integral_gain * error * step
-        demand = self.speed_gain * error + integral + offset * settings.offset_gain
+        if self.target_torque is None:
+            target = (
+                self.target_speed if self.set_point is None else self._position_loop(self.set_point, step)
+            )
+            error = target - speed
+            integral = self._integral + self.speed_integral_gain * error * step
+            demand = self.speed_gain * error + integral + offset * settings.offset_gain
+        else:
+            target, error, integral, (lowest, highest) = speed, 0.0, 0.0, self.speed_range
+            demand, gain = self.target_torque + offset * settings.offset_gain, self.speed_gain
+            demand = max(gain * (lowest - speed), min(demand, gain * (highest - speed)))
+        self.commanded_speed = target
         high = self.forward_limit if self.forward_limit < limit else limit
         low = -self.backward_limit if self.backward_limit < limit else -limit
         if low <= demand <= high:
@@ -162,7 +212,7 @@ class Servo:
     def measured_torque(self) -> float:
         settings = self.settings
         torque = self._filtered_torque if settings.torque_filter else self.torque
-        return torque + self._noise.gauss(0.0, settings.torque_noise)
+        return self._read("torque", torque + self._noise.gauss(0.0, settings.torque_noise))
 
     def measured_speed(self) -> float:
         settings, speed = self.settings, self.shaft.speed
@@ -170,11 +220,19 @@ class Servo:
             speed = self._filtered_speed
         elif self.enabled and self.counted_speed is not None:
             speed = self.counted_speed
-        return speed + self._noise.gauss(0.0, settings.speed_noise)
+        return self._read("speed", speed + self._noise.gauss(0.0, settings.speed_noise))
 
     def measured_angle(self) -> float:
-        angle = self.shaft.angle
+        angle = self._read("position", self.shaft.angle)
         return angle // self._count_angle * self._count_angle if self.settings.counts_speed else angle
+
+    def _read(self, sensor: Sensor, value: float) -> float:
+        return self.misread(sensor, value) if self.misread else value
+
+    def _position_loop(self, set_point: SetPoint, step: float) -> float:
+        error, (lowest, highest) = set_point.angle - self.measured_angle(), self.speed_range
+        set_point.advance(step)
+        return max(lowest, min(set_point.speed + self.target_speed + self.position_gain * error, highest))
 
     def _lag_shares(self, step: float) -> tuple[float, float, float]:
         """How far the current loop, the speed filter and the torque filter close their gaps in one step."""

@@ -17,7 +17,12 @@ class Shaft:
     To join a machine in their place, override `move` and `coast`, and keep `speed` and `angle` the motor's.
     """
 
+    switch_sides: tuple[int, ...] = ()
+    """The ends of the travel that have a limit switch: −1, +1 or both."""
+
     def __init__(self) -> None:
+        self.pressed_switch = 0
+        """−1 or +1 while the load is on that side's limit switch."""
         self.speed = 0.0
         self.angle = 0.0
         self.inertia = 0.0

@@ -68,8 +68,12 @@ class Control(IntEnum):
 
 
 class Mode(IntEnum):
+    PROFILE_POSITION = 1
     PROFILE_VELOCITY = 3
+    HOMING = 6
+    CYCLIC_SYNCHRONOUS_POSITION = 8
     CYCLIC_SYNCHRONOUS_VELOCITY = 9
+    CYCLIC_SYNCHRONOUS_TORQUE = 10
 
     @property
     def bit(self) -> int:
@@ -79,6 +83,10 @@ class Mode(IntEnum):
     @property
     def words(self) -> str:
         return self.name.lower().replace("_", " ")
+
+
+VELOCITY_MODES = (Mode.PROFILE_VELOCITY, Mode.CYCLIC_SYNCHRONOUS_VELOCITY)
+"""Those in which the bench can run a drive."""
 
 
 class State(Enum):

@@ -29,6 +29,9 @@ class Emergency(IntEnum):
     HEARTBEAT_LOST = 0x8130
     PDO_TOO_SHORT = 0x8210
     PDO_TOO_LONG = 0x8220
+    SYNC_LENGTH = 0x8240
+    PDO_TIMEOUT = 0x8250
+    FOLLOWING_ERROR = 0x8611
 
 
 _ABORTS: dict[int, str] = {
@@ -80,11 +83,11 @@ _EMERGENCIES: dict[int, str] = {
     0x8200: "protocol error",
     Emergency.PDO_TOO_SHORT: "a PDO was shorter than its map and was dropped",
     Emergency.PDO_TOO_LONG: "a PDO was longer than its map",
-    0x8240: "SYNC had the wrong length",
-    0x8250: "an RPDO timed out",
+    Emergency.SYNC_LENGTH: "SYNC had the wrong length",
+    Emergency.PDO_TIMEOUT: "an RPDO timed out",
     0x8311: "torque too high",
     0x8400: "speed control error",
-    0x8611: "following error",
+    Emergency.FOLLOWING_ERROR: "following error",
     0x8700: "SYNC control error",
 }
 

@@ -1,9 +1,10 @@
 """An object dictionary, as an EDS file describes one and an emulated drive holds one."""
 
 from dataclasses import dataclass
+from itertools import takewhile
 
 from hilbench.drives.cia402 import objects
-from hilbench.drives.cia402.codec import Mode
+from hilbench.drives.cia402.codec import VELOCITY_MODES, Mode
 from hilbench.drives.cia402.objects import Address, Entry, integer_range
 
 
@@ -19,6 +20,7 @@ class Variable:
     low: int | None = None
     high: int | None = None
     text: bytes = b""
+    name: str = ""
 
     @property
     def writable(self) -> bool:
@@ -45,7 +47,7 @@ class Variable:
 
 class Dictionary(dict[Address, Variable]):
     def add(self, entry: Entry, value: int = 0, access: str = "rw", mappable: bool = False) -> None:
-        self[entry.address] = Variable(entry.size, entry.signed, access, mappable, value)
+        self[entry.address] = Variable(entry.size, entry.signed, access, mappable, value, name=entry.name)
 
     def has(self, entry: Entry) -> bool:
         return entry.address in self
@@ -59,6 +61,13 @@ class Dictionary(dict[Address, Variable]):
         if (variable := self.get(entry.address)) is not None:
             variable.saturate(value)
 
+    def push(self, first: Entry, value: int) -> None:
+        """Onto a list whose sub-index 0 is its length. The oldest member makes room."""
+        members = list(takewhile(self.has, map(first.at, range(1, 255))))
+        values = [value, *map(self.value, members[: max(self.value(first.at(0)), 0)])][: len(members)]
+        for member, each in zip([first.at(0), *members], [len(values), *values], strict=False):
+            self.put(member, each)
+
     def can_map(self, entry: Entry, to_drive: bool) -> bool:
         return self.has(entry) and self[entry.address].fits_pdo(to_drive)
 
@@ -67,4 +76,4 @@ def likely_modes(found: Dictionary) -> list[Mode]:
     """From 6502; where that is empty, 60C2 is the sign of a cyclic mode."""
     if stated := found.value(objects.SUPPORTED_MODES):
         return [mode for mode in Mode if stated & mode.bit]
-    return list(Mode) if found.has(objects.CYCLE_VALUE) else [Mode.PROFILE_VELOCITY]
+    return list(VELOCITY_MODES) if found.has(objects.CYCLE_VALUE) else [Mode.PROFILE_VELOCITY]

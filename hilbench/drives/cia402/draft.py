@@ -7,7 +7,7 @@ import tomlkit
 from tomlkit.items import Array
 
 from hilbench.drives.cia402 import objects
-from hilbench.drives.cia402.codec import Mode
+from hilbench.drives.cia402.codec import VELOCITY_MODES, Mode
 from hilbench.drives.cia402.dictionary import Dictionary, likely_modes
 from hilbench.drives.cia402.eds import Eds, read_eds
 from hilbench.drives.cia402.objects import Entry, Pdo
@@ -45,7 +45,7 @@ class _Draft:
         self._eds = eds
         self._found = eds.dictionary
         self._base = shipped_for(eds.vendor_id or eds.dictionary.value(objects.VENDOR_ID) or None)
-        self._modes = likely_modes(self._found)
+        self._modes = [mode for mode in likely_modes(self._found) if mode in VELOCITY_MODES]
         self._uses_current = not self._found.has(objects.TORQUE) and self._found.has(objects.CURRENT)
         self._unverified = [] if self._base.name == GENERIC else list(self._base.unverified)
         self._lines: list[str] = []

@@ -16,7 +16,7 @@ from hilbench.drives.base import (
     Readiness,
 )
 from hilbench.drives.cia402 import codec, objects, power, timing, vendors
-from hilbench.drives.cia402.codec import FAULTED, POWERED, Control, Mode, Nmt, State
+from hilbench.drives.cia402.codec import FAULTED, POWERED, VELOCITY_MODES, Control, Nmt, State
 from hilbench.drives.cia402.cycle import Cycle
 from hilbench.drives.cia402.port import Port
 from hilbench.drives.cia402.preparation import Loan, Preparation, Prepared, commanded, sampled
@@ -75,7 +75,8 @@ class Cia402Driver(Driver):
             if (value := port.read_optional(entry)) is not None:
                 details[entry.name.replace(" ", "_")] = f"0x{value:08X}"
         if modes := port.read_optional(objects.SUPPORTED_MODES):
-            details["velocity_modes"] = ", ".join(mode.words for mode in Mode if modes & mode.bit) or "none"
+            offered = (mode.words for mode in VELOCITY_MODES if modes & mode.bit)
+            details["velocity_modes"] = ", ".join(offered) or "none"
         profile, vendor_id = self._profile, port.read_optional(objects.VENDOR_ID)
         steps = stated_steps(profile, port.read_optional)
         return Identity(

@@ -34,6 +34,11 @@ class ModbusEmulator(Emulator[bytes]):
         self._deaf_until = self._input_at = self._addressed_at = -math.inf
         self._power_up()
 
+    @property
+    def fault(self) -> str:
+        alarm = self._profile.alarm
+        return "" if not self._alarm else alarm.describe(self._alarm) if alarm else f"alarm {self._alarm:X}"
+
     def receive(self, message: bytes, now: float) -> list[bytes]:
         due = self.advance(now)
         if now < self._deaf_until - _ROUNDING:
@@ -169,7 +174,9 @@ class ModbusEmulator(Emulator[bytes]):
         if position := profile.position:
             per_rev = position.counts_per_rev or servo.settings.counts_per_rev
             low, high = position.limits
-            self._put(position, (round(servo.shaft.angle / REV * per_rev) - low) % (high - low + 1) + low)
+            self._put(
+                position, (round(servo.measured_angle() / REV * per_rev) - low) % (high - low + 1) + low
+            )
         if rating := profile.rated_torque:
             self._put(rating, round(servo.settings.rated_torque / rating.nm_per_count))
 

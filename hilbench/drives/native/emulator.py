@@ -1,4 +1,7 @@
-"""A drive that speaks the native protocol. Its encoder is the one in each command; no shaft turns."""
+"""A drive that speaks the native protocol.
+
+Its encoder is the one in each command, and no shaft turns. Installed on a machine, it has the machine's.
+"""
 
 import math
 from typing import Any
@@ -23,7 +26,12 @@ class NativeEmulator(Emulator[Any]):
         self._sequence = 0
         self._torque_step = 0.0
         self._mean_share = 0.0
+        self._turns = servo.settings.installation is not None
         self.restart(0.0)
+
+    @property
+    def fault(self) -> str:
+        return codec.fault_words(self._state | self._faults)
 
     def receive(self, message: Any, now: float) -> list[Any]:
         self.advance(now)
@@ -46,7 +54,9 @@ class NativeEmulator(Emulator[Any]):
 
     def advance(self, now: float) -> list[Any]:
         if now >= self.wake_at:
+            self._turn(self.wake_at)
             self._switch_off(self._faults | codec.WATCHDOG)
+        self._turn(now)
         return []
 
     def trip(self, now: float) -> None:
@@ -56,6 +66,10 @@ class NativeEmulator(Emulator[Any]):
     def restart(self, now: float) -> None:
         self._greeted = False
         self._switch_off(0)
+
+    def _turn(self, now: float) -> None:
+        if self._turns:
+            self.servo.shaft.advance(now)
 
     def _switch_off(self, faults: int) -> None:
         self._faults = faults
@@ -119,7 +133,7 @@ class NativeEmulator(Emulator[Any]):
         servo, setup = self.servo, self._setup
         servo.target_speed = max(-setup.max_speed, min(target, setup.max_speed))
         start = servo.torque
-        end = servo.control(speed, setup.cycle_time)
+        end = start if self._turns else servo.control(speed, setup.cycle_time)
         noise = servo.measured_torque() - end
         mean = start + (end - start) * self._mean_share
         return self._status(sequence, round((mean + noise) / self._torque_step) * self._torque_step)

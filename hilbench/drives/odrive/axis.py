@@ -1,20 +1,11 @@
-"""One emulated ODrive axis, as both protocols see it. It moves only in passthrough velocity control."""
+"""One emulated ODrive axis, as both protocols see it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hilbench.drives.emulator import Emulator
-from hilbench.drives.odrive.status import (
-    CLOSED_LOOP,
-    IDLE,
-    MAIN_WORD,
-    PASSTHROUGH,
-    POSITION_CONTROL,
-    VELOCITY_CONTROL,
-    WATCHDOG,
-    Errors,
-    Family,
-)
+from hilbench.drives.odrive.controller import SHAPING_STEP, Controller
+from hilbench.drives.odrive.status import CLOSED_LOOP, IDLE, MAIN_WORD, WATCHDOG, Errors, Family, describe
 from hilbench.drives.servo import Servo
 from hilbench.links.base import Message
 from hilbench.units import REV
@@ -26,6 +17,7 @@ _INVALID_STATE = 0x1
 _WORDS = {"0.5": ("axis", "motor", "encoder", "controller"), "0.6": ("active", "disarm")}
 _OVER_TEMPERATURE = {"0.5": {"axis": 0x40, "motor": 0x2_0000}, "0.6": {"active": 0x2000}}
 _OVERSPEED = {"0.5": {"axis": 0x200, "controller": 0x1}, "0.6": {"active": 0x8000}}
+_BAD_INPUT_MODE = {"0.5": {"axis": 0x200, "controller": 0x2}, "0.6": {"active": 0x10}}
 _ESTOP = {"0.5": {"axis": 0x4000}, "0.6": {"active": 0x200_0000}}
 
 
@@ -47,6 +39,13 @@ FACTORY = SavedConfig(watchdog_time=None, current_limit_a=10.0, heartbeat_period
 """A drive that has been calibrated and nothing more."""
 
 
+def saved_in(servo: Servo, on_the_bench: SavedConfig) -> SavedConfig:
+    """On a machine it sends its position as from the factory, and has a watchdog only if it was given one."""
+    if not (fitted := servo.settings.installation):
+        return on_the_bench
+    return replace(on_the_bench, watchdog_time=fitted.watchdog_time, encoder_period=FACTORY.encoder_period)
+
+
 class Axis:
     """Call `advance` before anything else, and `apply` after changing an input or a setting."""
 
@@ -57,6 +56,8 @@ class Axis:
         servo.limits_offset = True
         self.torque_constant = servo.settings.torque_constant
         self.direction = saved.encoder_direction
+        self._saved_gains: tuple[float, float, float] | None = None
+        self._time = -math.inf
         self.power_up()
 
     def power_up(self) -> None:
@@ -64,14 +65,13 @@ class Axis:
         self.servo.power(False)
         self.errors = dict.fromkeys(_WORDS[self.family], 0)
         self.has_run = False
-        self.control_mode = POSITION_CONTROL
-        self.input_mode = PASSTHROUGH
-        self.input_rev_s = 0.0
-        self.input_torque = 0.0
-        self.limit_rev_s = 2.0
+        self.controller = Controller(self.servo)
+        if self._saved_gains:
+            self.position_gain, self.speed_gain, self.speed_integral_gain = self._saved_gains
         self.current_limit_a = (
             saved.current_limit_a or self.servo.settings.claimed_peak_torque / self.torque_constant
         )
+        self.torque_limit = math.inf
         self.watchdog_enabled = saved.watchdog_time is not None
         self.watchdog_time = saved.watchdog_time or 0.0
         self._fed_until = -math.inf
@@ -82,26 +82,72 @@ class Axis:
         return CLOSED_LOOP if self.servo.enabled else IDLE
 
     @property
-    def trips_at(self) -> float:
-        """When the watchdog will stop the motor."""
-        return self._fed_until if self.watchdog_enabled and self.servo.enabled else math.inf
+    def wake_at(self) -> float:
+        """When the watchdog will stop the motor, or an input mode takes its next step."""
+        trips_at = self._fed_until if self.watchdog_enabled and self.servo.enabled else math.inf
+        return min(trips_at, self._time + SHAPING_STEP) if self.controller.shapes else trips_at
+
+    @property
+    def position_gain(self) -> float:
+        return self.servo.position_gain
+
+    @position_gain.setter
+    def position_gain(self, gain: float) -> None:
+        self._retuned().position_gain = gain
+
+    @property
+    def speed_gain(self) -> float:
+        """N·m per turn/s."""
+        return self.servo.speed_gain * REV
+
+    @speed_gain.setter
+    def speed_gain(self, gain: float) -> None:
+        self._retuned().speed_gain = gain / REV
+
+    @property
+    def speed_integral_gain(self) -> float:
+        """N·m per turn."""
+        return self.servo.speed_integral_gain * REV
+
+    @speed_integral_gain.setter
+    def speed_integral_gain(self, gain: float) -> None:
+        self._retuned().speed_integral_gain = gain / REV
+
+    def _retuned(self) -> Servo:
+        """A master's gains last until the next power-up."""
+        self._saved_gains = self._saved_gains or (
+            self.position_gain,
+            self.speed_gain,
+            self.speed_integral_gain,
+        )
+        return self.servo
 
     def advance(self, now: float) -> None:
+        while self.controller.shapes and self._time < now:
+            until = min(self._time + SHAPING_STEP, now)
+            self._turn(until)
+            self.controller.advance(until - self._time)
+            self._time = until
+        self._turn(now)
+        self._time = now
+
+    def _turn(self, now: float) -> None:
         shaft = self.servo.shaft
         if self.watchdog_enabled and self._fed_until <= now:
             if self.servo.enabled:
                 shaft.advance(self._fed_until)
             self.fail({MAIN_WORD[self.family]: WATCHDOG[self.family]})
         shaft.advance(now)
-        if self.servo.enabled and abs(shaft.speed) > _OVERSPEED_RATIO * self.limit_rev_s * REV:
+        if self.servo.enabled and abs(shaft.speed) > _OVERSPEED_RATIO * self.controller.limit_rev_s * REV:
             self.fail(_OVERSPEED[self.family])
 
     def apply(self) -> None:
-        servo, limit = self.servo, self.limit_rev_s
-        follows = self.control_mode == VELOCITY_CONTROL and self.input_mode == PASSTHROUGH
-        servo.target_speed = max(-limit, min(limit, self.input_rev_s)) * REV if follows else 0.0
-        servo.torque_offset = self.input_torque if follows else 0.0
-        servo.torque_limit = max(self.current_limit_a, 0.0) * self.torque_constant
+        if self.servo.enabled and not self.controller.is_valid:
+            self.fail(_BAD_INPUT_MODE[self.family])
+        self.controller.advance(0.0)
+        self.servo.torque_limit = max(
+            min(self.current_limit_a * self.torque_constant, self.torque_limit), 0.0
+        )
 
     def feed(self, now: float) -> None:
         self._fed_until = now + self.watchdog_time
@@ -113,6 +159,8 @@ class Axis:
         if state == CLOSED_LOOP and self.saved.calibrated:
             self.feed(now)
             self.has_run = True
+            if not self.servo.enabled:
+                self.controller.start()
             self.servo.power(not any(self.errors.values()))
             return
         self.servo.power(False)
@@ -134,7 +182,7 @@ class Axis:
 
     def estimates(self) -> tuple[float, float]:
         """Position in rev and speed in rev/s."""
-        return self.servo.measured_angle() / REV, self.servo.measured_speed() / REV
+        return self.controller.position_rev, self.servo.measured_speed() / REV
 
     def current(self, torque: float) -> float:
         """The torque-making current, whose sign follows the phase wiring and not the encoder."""
@@ -145,6 +193,12 @@ class AxisEmulator(Emulator[Message]):
     def __init__(self, family: Family, servo: Servo, saved: SavedConfig) -> None:
         super().__init__(servo)
         self.axis = Axis(family, servo, saved)
+
+    @property
+    def fault(self) -> str:
+        """An emergency stop is the master's own doing."""
+        asked = _ESTOP[self.axis.family].values()
+        return describe({word: bits for word, bits in self.axis.errors.items() if bits not in asked})
 
     def trip(self, now: float) -> None:
         self.axis.advance(now)

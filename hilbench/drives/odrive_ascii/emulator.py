@@ -1,14 +1,38 @@
 """An ODrive on a serial port, with one working axis."""
 
-import math
+from itertools import takewhile
 
-from hilbench.drives.odrive.axis import BUS_VOLTAGE, AxisEmulator, SavedConfig
-from hilbench.drives.odrive.status import VELOCITY_CONTROL, Family
+from hilbench.drives.odrive.axis import BUS_VOLTAGE, AxisEmulator, SavedConfig, saved_in
+from hilbench.drives.odrive.status import (
+    POSITION_CONTROL,
+    TORQUE_CONTROL,
+    TRAJECTORY,
+    VELOCITY_CONTROL,
+    Family,
+)
 from hilbench.drives.odrive_ascii import codec, properties
 from hilbench.drives.odrive_ascii.profile import OdriveAsciiProfile
 from hilbench.drives.servo import Servo
 
 _BAD_FORMAT = "invalid command format"
+_CONTROL_MODES = {"c": TORQUE_CONTROL, "v": VELOCITY_CONTROL} | dict.fromkeys("pqt", POSITION_CONTROL)
+_LARGEST_FLOAT = 3.4e38
+_CONTROL_MODE, _INPUT_POSITION = "controller.config.control_mode", "controller.input_pos"
+_OF_THE_CONTROLLER: dict[str, tuple[str, type]] = {
+    _CONTROL_MODE: ("control_mode", int),
+    properties.INPUT_MODE: ("input_mode", int),
+    properties.SPEED_LIMIT: ("limit_rev_s", float),
+    _INPUT_POSITION: ("input_rev", float),
+    "controller.input_vel": ("input_rev_s", float),
+    "controller.input_torque": ("input_torque", float),
+    "controller.config.inertia": ("inertia", float),
+    "controller.config.vel_ramp_rate": ("ramp_rev_s2", float),
+    "controller.config.torque_ramp_rate": ("torque_ramp", float),
+    "controller.config.input_filter_bandwidth": ("filter_bandwidth", float),
+    "trap_traj.config.vel_limit": ("path_rev_s", float),
+    "trap_traj.config.accel_limit": ("path_up_rev_s2", float),
+    "trap_traj.config.decel_limit": ("path_down_rev_s2", float),
+}
 
 
 class OdriveAsciiEmulator(AxisEmulator[bytes]):
@@ -21,16 +45,17 @@ class OdriveAsciiEmulator(AxisEmulator[bytes]):
     ) -> None:
         family: Family = "0.5" if firmware.startswith("0.5") else "0.6"
         # The bench switches the watchdog on over this protocol, so a drive needs none saved.
-        super().__init__(family, servo, saved or SavedConfig(watchdog_time=None))
+        super().__init__(family, servo, saved or saved_in(servo, SavedConfig(watchdog_time=None)))
         self.other_axis_error = 0
         self._firmware = firmware
         self._number = profile.serial.unit
         self._lines = codec.LineSplitter(b"\r\n!")
         self._properties = properties.PROPERTIES[family]
         self._error_words = {path: word for word, path in self._properties.errors.items()}
-        self._settings = {
-            properties.INPUT_MODE: ("input_mode", int),
-            properties.SPEED_LIMIT: ("limit_rev_s", float),
+        self._settings = _OF_THE_CONTROLLER | {
+            "controller.config.pos_gain": ("position_gain", float),
+            "controller.config.vel_gain": ("speed_gain", float),
+            "controller.config.vel_integrator_gain": ("speed_integral_gain", float),
             properties.WATCHDOG_ENABLED: ("watchdog_enabled", int),
             properties.WATCHDOG_TIME: ("watchdog_time", float),
             self._properties.current_limit: ("current_limit_a", float),
@@ -48,12 +73,12 @@ class OdriveAsciiEmulator(AxisEmulator[bytes]):
                 codec.encode(text, bool(star), end) for text in self._run(body.decode("latin-1"), now)
             ]
         self.axis.apply()
-        self.wake_at = max(self.axis.trips_at, now)
+        self.wake_at = max(self.axis.wake_at, now)
         return replies
 
     def advance(self, now: float) -> list[bytes]:
         self.axis.advance(now)
-        self.wake_at = self.axis.trips_at
+        self.wake_at = self.axis.wake_at
         return []
 
     def restart(self, now: float) -> None:
@@ -62,7 +87,7 @@ class OdriveAsciiEmulator(AxisEmulator[bytes]):
 
     def _run(self, line: str, now: float) -> list[str]:
         letter, words = line[:1], line[1:].split()
-        if letter in ("v", "f", "u"):
+        if letter in (*_CONTROL_MODES, "f", "u"):
             return self._run_on_axis(letter, words, now)
         if letter == "r":
             return [self._read(words[0]) if words else _BAD_FORMAT]
@@ -87,20 +112,35 @@ class OdriveAsciiEmulator(AxisEmulator[bytes]):
     def _run_on_axis(self, letter: str, words: list[str], now: float) -> list[str]:
         axis = self.axis
         number = codec.parse_integer(words[0]) if words else None
-        values = [_finite(word) for word in words[1:3]]
-        if number is None or (letter == "v" and (not values or values[0] is None)):
+        values = [_finite(word) for word in words[1:4]]
+        if number is None or (letter in _CONTROL_MODES and (not values or values[0] is None)):
             return [_BAD_FORMAT]
         if number != self._number:
             return [f"invalid motor {number}"]
         if letter == "f":
             return ["{:f} {:f}".format(*axis.estimates())]
         axis.feed(now)
-        if letter == "v":
-            axis.control_mode = VELOCITY_CONTROL
-            axis.input_rev_s = values[0] or 0.0
-            if len(values) > 1 and values[1] is not None:
-                axis.input_torque = values[1]
+        if letter in _CONTROL_MODES:
+            self._take_set_point(
+                letter, [value or 0.0 for value in takewhile(lambda v: v is not None, values)]
+            )
         return []
+
+    def _take_set_point(self, letter: str, values: list[float]) -> None:
+        """Values that are left out stay as they were."""
+        controller = self.axis.controller
+        controller.control_mode = _CONTROL_MODES[letter]
+        if letter == "t":
+            controller.input_mode = TRAJECTORY
+        if letter in "pqt":
+            controller.go_to(values.pop(0))
+        inputs = {"c": ["input_torque"], "q": ["limit_rev_s"], "t": []}.get(
+            letter, ["input_rev_s", "input_torque"]
+        )
+        for name, value in zip(inputs, values, strict=False):
+            setattr(controller, name, value)
+        if letter == "q" and len(values) > 1:
+            self.axis.torque_limit = values[1]
 
     def _read(self, path: str) -> str:
         if self.axis.family == "0.5" and self._name(path) == "motor.error":
@@ -119,13 +159,15 @@ class OdriveAsciiEmulator(AxisEmulator[bytes]):
             return axis.current(torque) if old else torque
         if name == self._properties.position:
             return axis.estimates()[0]
+        if name == "controller.trajectory_done":
+            return int(axis.controller.trajectory_done)
         if name == properties.STATE:
             return axis.state
         if name in self._error_words:
             return axis.errors[self._error_words[name]]
         if name in self._settings:
             attribute, kind = self._settings[name]
-            return kind(getattr(axis, attribute))
+            return kind(getattr(self._owner(name), attribute))
         if name == self._properties.torque_constant:
             return float(axis.torque_constant)
         if old and name == properties.DIRECTION_05:
@@ -142,10 +184,17 @@ class OdriveAsciiEmulator(AxisEmulator[bytes]):
             self.axis.request_state(int(value), now)
         elif value is not None and name in self._settings:
             attribute, kind = self._settings[name]
-            setattr(self.axis, attribute, kind(value))
+            setattr(self._owner(name), attribute, kind(value))
+            if name == _CONTROL_MODE:
+                self.axis.controller.mode_changed()
+            elif name == _INPUT_POSITION:
+                self.axis.controller.go_to(value)
         else:
             return ["not implemented"]
         return []
+
+    def _owner(self, name: str) -> object:
+        return self.axis.controller if name in _OF_THE_CONTROLLER else self.axis
 
     def _name(self, path: str) -> str:
         """The path below this axis; empty if it lies elsewhere."""
@@ -158,4 +207,4 @@ def _finite(text: str) -> float | None:
         value = float(text)
     except ValueError:
         return None
-    return value if math.isfinite(value) else None
+    return value if abs(value) <= _LARGEST_FLOAT else None

@@ -16,12 +16,20 @@ GET_ERROR = 0x03
 SET_AXIS_STATE = 0x07
 GET_ENCODER_ESTIMATES = 0x09
 SET_CONTROLLER_MODE = 0x0B
+SET_INPUT_POS = 0x0C
 SET_INPUT_VEL = 0x0D
 SET_INPUT_TORQUE = 0x0E
 SET_LIMITS = 0x0F
+SET_TRAJ_VEL_LIMIT = 0x11
+SET_TRAJ_ACCEL_LIMITS = 0x12
+SET_TRAJ_INERTIA = 0x13
 GET_IQ = 0x14
 GET_BUS_VOLTAGE = 0x17
 CLEAR_ERRORS = 0x18
+SET_POSITION = 0x19
+"""In counts on 0.5.x, and in turns on 0.6.x."""
+SET_POS_GAIN = 0x1A
+SET_VEL_GAINS = 0x1B
 # These mean something else in the other family.
 GET_ENCODER_ERROR_05 = 0x04
 GET_CONTROLLER_ERROR_05 = 0x1D
@@ -40,6 +48,9 @@ ERROR_MESSAGES: dict[Family, dict[int, tuple[str, ...]]] = {
 
 FLOATS = struct.Struct("<ff")
 INTEGERS = struct.Struct("<II")
+POSITION_INPUT = struct.Struct("<fhh")
+FEED_FORWARD_STEP = 1e-3
+"""Of the speed and the torque in POSITION_INPUT."""
 _HEARTBEAT = struct.Struct("<IBBBB")
 _FLAGGED_ERRORS_05 = (0x40, 0x100, 0x200)
 _TRAJECTORY_DONE_05 = 0x80

@@ -46,7 +46,7 @@ def test_every_cycle_gives_a_sample_timed_like_the_measured_round_trip(build):
 
 def test_a_stale_set_point_is_zeroed_before_enabling(build):
     rig = build()
-    rig.axis.input_rev_s, rig.axis.input_torque = 30.0, 5.0
+    rig.axis.controller.input_rev_s, rig.axis.controller.input_torque = 30.0, 5.0
     rig.start().run(0.05)
     assert rig.servo.enabled
     assert abs(rig.servo.shaft.angle) < 0.005

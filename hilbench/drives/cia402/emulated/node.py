@@ -1,18 +1,20 @@
-"""The emulated drive as a CANopen node: NMT, heartbeats, SYNC, emergencies, and access to its objects."""
+"""The emulated drive as a CANopen node: NMT, error control, SYNC, emergencies, and its objects."""
 
 import math
+from collections.abc import Container
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 from hilbench.drives.cia402 import codec, objects
 from hilbench.drives.cia402.codec import FAULTED, Nmt, NodeState
-from hilbench.drives.cia402.codes import Abort, Emergency
+from hilbench.drives.cia402.codes import Abort, Emergency, emergency_text
 from hilbench.drives.cia402.dictionary import Dictionary, Variable
 from hilbench.drives.cia402.eds import read_eds
-from hilbench.drives.cia402.emulated.axis import LIMITS, Axis
+from hilbench.drives.cia402.emulated.axis import Axis
 from hilbench.drives.cia402.emulated.factory import built_in_dictionary, commission
-from hilbench.drives.cia402.emulated.pdos import PDO_OBJECTS, LivePdo, check_pdo_write, live_pdos
+from hilbench.drives.cia402.emulated.homing import METHODS
+from hilbench.drives.cia402.emulated.pdos import CHANGE_POLL, PDO_OBJECTS, LivePdo, check_pdo_write, live_pdos
 from hilbench.drives.cia402.emulated.sdo import Refused, SdoServer
 from hilbench.drives.cia402.objects import Address
 from hilbench.drives.cia402.profile import Cia402Profile
@@ -28,9 +30,15 @@ RpdoTiming = Literal["at_sync", "at_once", "one_sync_late"]
 
 _COMMUNICATION = range(0x1000, 0x2000)
 _SAVE = int.from_bytes(b"save", "little")
-_GENERIC, _TEMPERATURE, _COMMUNICATION_ERROR = 0x01, 0x08, 0x10
-_SYNC_WATCH = -1
-"""Stands among the watched nodes for the producer of SYNC."""
+_GENERIC, _TEMPERATURE, _COMMUNICATION_ERROR, _PROFILE_ERROR = 0x01, 0x08, 0x10, 0x20
+_Watch = tuple[Emergency, int]
+"""What is announced if it runs out, and the node or the RPDO that it waits for."""
+_SYNC_WATCH = (Emergency.SYNC_TIMEOUT, 0)
+_GUARD_WATCH = (Emergency.HEARTBEAT_LOST, -1)
+_END_GUARDING = {
+    each.address for each in (objects.HEARTBEAT_PERIOD, objects.GUARD_TIME, objects.LIFE_TIME_FACTOR)
+}
+_TOGGLE = 0x80
 _SYNC_PATIENCE = 1.5
 _NMT_STATES: dict[int, NodeState] = {
     Nmt.START: NodeState.OPERATIONAL,
@@ -51,7 +59,11 @@ class Cia402Emulator(Emulator[CanFrame]):
     ) -> None:
         super().__init__(servo)
         self.node = profile.bus.node
-        self.dictionary = built_in_dictionary(profile) if dictionary is None else dictionary
+        # On a bare rotor it is as strict as some real drives, so that the bench's own master is tested.
+        self._answers_remote = servo.settings.installation is not None
+        self.dictionary = (
+            built_in_dictionary(profile, self._answers_remote) if dictionary is None else dictionary
+        )
         self._profile = profile
         self._rpdo_timing = rpdo_timing
         self._scales = find_scales(profile, servo.settings.facts, lambda entry: None)
@@ -61,11 +73,15 @@ class Cia402Emulator(Emulator[CanFrame]):
         self._time = self.wake_at = -math.inf
         self._power_up()
 
+    @property
+    def fault(self) -> str:
+        return emergency_text(self._cause) if self.axis.state in FAULTED else ""
+
     def receive(self, message: CanFrame, now: float) -> list[CanFrame]:
         self._catch_up(now)
         can_id, data, remote = message
         if remote:
-            pass
+            self._on_request(can_id)
         elif can_id == codec.NMT_ID:
             self._on_nmt(data)
         elif can_id > codec.HEARTBEAT_BASE:
@@ -75,7 +91,7 @@ class Cia402Emulator(Emulator[CanFrame]):
         elif can_id in self._rpdos:
             self._on_rpdo(self._rpdos[can_id], data)
         elif can_id == self._sync_id:
-            self._on_sync()
+            self._on_sync(data)
         return self._finish()
 
     def advance(self, now: float) -> list[CanFrame]:
@@ -97,14 +113,16 @@ class Cia402Emulator(Emulator[CanFrame]):
     def _power_up(self) -> None:
         self._load(range(0x10000))
         self.axis = Axis(self.dictionary, self.servo, self._scales, self._profile.torque_entry)
-        self._reported_state = self.axis.state
+        self._reported_state, self._reported_words = self.axis.state, (0, 0)
+        self._cause = Emergency.CLEARED
         self._reset_communication()
 
     def _reset_communication(self) -> None:
         self._load(_COMMUNICATION)
         self._server = SdoServer(self._read, self._write)
-        self._deadlines: dict[int, float] = {}
-        self._heartbeat_at = -math.inf
+        self._deadlines: dict[_Watch, float] = {}
+        self._heartbeat_at = self._poll_at = -math.inf
+        self._toggle = 0
         self._enter(NodeState.PRE_OPERATIONAL)
         self._outbox.append(codec.heartbeat(self.node, NodeState.BOOT_UP))
 
@@ -132,7 +150,9 @@ class Cia402Emulator(Emulator[CanFrame]):
         period = found.value(objects.SYNC_PERIOD) * 1e-6
         watching = operational and period > 0 and self.servo.settings.sync_timeout
         self._sync_patience = _SYNC_PATIENCE * period if watching else 0.0
-        self._deadlines.pop(_SYNC_WATCH, None)
+        self._deadlines = {
+            watch: at for watch, at in self._deadlines.items() if watch[0] is Emergency.HEARTBEAT_LOST
+        }
         if watching:
             self._deadlines[_SYNC_WATCH] = self._time + self._sync_patience
 
@@ -140,20 +160,21 @@ class Cia402Emulator(Emulator[CanFrame]):
         """Play ramps and watchdogs at their own times, however late the call is."""
         while now >= self.wake_at and (due := min([self.axis.wake_at, *self._deadlines.values()])) <= now:
             self._time = due
-            self.axis.advance(due)
-            if late := [watch for watch, deadline in self._deadlines.items() if deadline <= due]:
-                self._deadlines = {node: at for node, at in self._deadlines.items() if at > due}
-                self._lose_master(
-                    Emergency.SYNC_TIMEOUT if late == [_SYNC_WATCH] else Emergency.HEARTBEAT_LOST
-                )
+            self._advance_axis(due)
+            if late := [code for (code, _), deadline in self._deadlines.items() if deadline <= due]:
+                self._deadlines = {watch: at for watch, at in self._deadlines.items() if at > due}
+                self._lose_master(max(late))
         self._time = now
-        self.axis.advance(now)
+        self._advance_axis(now)
+
+    def _advance_axis(self, now: float) -> None:
+        if error := self.axis.advance(now):
+            self._announce(error, _PROFILE_ERROR)
 
     def _finish(self) -> list[CanFrame]:
         """Add what has fallen due to the outbox, and hand it over."""
         now, outbox = self._time, self._outbox
-        changed = self.axis.state is not self._reported_state
-        if changed and self._reported_state in FAULTED and self.axis.state not in FAULTED:
+        if self._reported_state in FAULTED and self.axis.state not in FAULTED:
             self._announce(Emergency.CLEARED, 0)
         self._reported_state = self.axis.state
         if now >= self._heartbeat_at:
@@ -161,22 +182,35 @@ class Cia402Emulator(Emulator[CanFrame]):
             if period and self._heartbeat_at > -math.inf:
                 outbox.append(codec.heartbeat(self.node, self.nmt_state))
             self._heartbeat_at = now + (period or math.inf)
-        wake_at = min(self._heartbeat_at, self.axis.wake_at, *self._deadlines.values())
-        for pdo in self._event_tpdos:
-            if changed or now >= pdo.event_at:
-                self.axis.sample()
-                outbox += pdo.on_event(now)
-            wake_at = min(wake_at, pdo.event_at)
-        self.wake_at = wake_at
+        self.wake_at = min(self._heartbeat_at, self.axis.wake_at, *self._deadlines.values())
+        if self._event_tpdos:
+            self._send_events(now)
         self._outbox = []
         return outbox
 
+    def _send_events(self, now: float) -> None:
+        """A new statusword or mode goes out at once. Values that never rest are looked at now and then."""
+        words = self.axis.statusword, self.dictionary.value(objects.MODE_DISPLAY)
+        changed, self._reported_words = words != self._reported_words, words
+        polled = now >= self._poll_at
+        if polled:
+            self._poll_at = now + CHANGE_POLL
+        if changed or polled or any(now >= pdo.event_at for pdo in self._event_tpdos):
+            self.axis.sample()
+        for pdo in self._event_tpdos:
+            if now >= pdo.event_at or ((changed or polled) and pdo.is_stale):
+                self._outbox += pdo.on_event(now)
+        self.wake_at = min(self.wake_at, self._poll_at, *(pdo.event_at for pdo in self._event_tpdos))
+
     def _announce(self, code: Emergency, register: int) -> None:
-        register |= _GENERIC if code else 0
-        self.dictionary.put(objects.ERROR_REGISTER, register)
+        found, register = self.dictionary, register | (_GENERIC if code else 0)
+        found.put(objects.ERROR_REGISTER, register)
         # A later complaint must not hide what caused the fault.
         if self._reported_state not in FAULTED or self.axis.state not in FAULTED:
-            self.dictionary.put(objects.ERROR_CODE, code)
+            self._cause = code
+            found.put(objects.ERROR_CODE, code)
+        if code:
+            found.push(objects.PAST_ERROR, code)
         if self.nmt_state is not NodeState.STOPPED:
             self._outbox.append(codec.emergency(self.node, code, register))
 
@@ -201,7 +235,20 @@ class Cia402Emulator(Emulator[CanFrame]):
 
     def _on_heartbeat(self, node: int, data: bytes) -> None:
         if node in self._watched and len(data) == 1 and data[0] != NodeState.BOOT_UP:
-            self._deadlines[node] = self._time + self._watched[node]
+            self._deadlines[Emergency.HEARTBEAT_LOST, node] = self._time + self._watched[node]
+
+    def _on_request(self, can_id: int) -> None:
+        """A remote frame: node guarding, which a heartbeat rules out, or a request for a TPDO."""
+        found = self.dictionary
+        if can_id == codec.HEARTBEAT_BASE + self.node and not found.value(objects.HEARTBEAT_PERIOD):
+            self._outbox.append(CanFrame(can_id, bytes((self._toggle | self.nmt_state,))))
+            self._toggle ^= _TOGGLE
+            if (life_ms := found.value(objects.GUARD_TIME) * found.value(objects.LIFE_TIME_FACTOR)) > 0:
+                self._deadlines[_GUARD_WATCH] = self._time + life_ms * MS
+        for pdo in (*self._sync_tpdos, *self._event_tpdos):
+            if pdo.can_id == can_id:
+                self.axis.sample()
+                self._outbox += pdo.on_request()
 
     def _on_sdo(self, data: bytes) -> None:
         heard = len(data) == codec.FRAME_BYTES and self.nmt_state is not NodeState.STOPPED
@@ -214,12 +261,17 @@ class Cia402Emulator(Emulator[CanFrame]):
             return
         if len(data) > pdo.size:
             self._announce(Emergency.PDO_TOO_LONG, _COMMUNICATION_ERROR)
+        if pdo.event_time < math.inf:
+            self._deadlines[Emergency.PDO_TIMEOUT, pdo.can_id] = self._time + pdo.event_time
         if pdo.synchronous and self._rpdo_timing != "at_once":
             self._waiting[pdo.can_id] = data
         else:
             self._act({pdo.can_id: data})
 
-    def _on_sync(self) -> None:
+    def _on_sync(self, data: bytes) -> None:
+        if len(data) != bool(self.dictionary.value(objects.SYNC_COUNTER)):
+            self._announce(Emergency.SYNC_LENGTH, _COMMUNICATION_ERROR)
+            return
         if self._sync_patience:
             self._deadlines[_SYNC_WATCH] = self._time + self._sync_patience
         self.axis.sample()
@@ -231,12 +283,13 @@ class Cia402Emulator(Emulator[CanFrame]):
         self._act(due)
 
     def _act(self, frames: dict[int, bytes]) -> None:
-        for can_id, data in frames.items():
-            pdo = self._rpdos[can_id]
+        """A set-point may be in a later PDO than the controlword that starts it, so all are stored first."""
+        pdos = [(self._rpdos[can_id], data) for can_id, data in frames.items()]
+        for pdo, data in pdos if len(pdos) > 1 else ():
             pdo.store(data)
-            if not LIMITS.isdisjoint(pdo.addresses):
-                self.axis.read_limits()
-            self.axis.obey(objects.CONTROLWORD.address in pdo.addresses)
+        for pdo, data in pdos:
+            pdo.store(data)
+            self.axis.obey(pdo.addresses)
 
     def _variable(self, address: Address) -> Variable:
         if address not in self.dictionary:
@@ -267,22 +320,28 @@ class Cia402Emulator(Emulator[CanFrame]):
         self._check(address, variable, value)
         variable.value = value
         if address[0] not in _COMMUNICATION:
-            self.axis.read_limits()
-            self.axis.obey(address == objects.CONTROLWORD.address)
+            self.axis.obey({address})
             return
         if address == objects.HEARTBEAT_PERIOD.address:
             self._heartbeat_at = self._time
+        if address in _END_GUARDING:
+            self._deadlines.pop(_GUARD_WATCH, None)
         elif address[0] == objects.WATCH.address[0]:
-            self._deadlines.clear()
+            self._deadlines = {watch: at for watch, at in self._deadlines.items() if watch == _GUARD_WATCH}
         waiting, latched = self._waiting, self._latched
         self._enter(self.nmt_state)
         if address[0] not in PDO_OBJECTS:
             self._waiting, self._latched = waiting, latched
 
     def _check(self, address: Address, variable: Variable, value: int) -> None:
+        choices: dict[Address, Container[int]] = {
+            objects.MODE.address: self.axis.modes,
+            objects.HOMING_METHOD.address: METHODS,
+            objects.ERROR_COUNT.address: (),
+        }
         if address[0] in PDO_OBJECTS:
-            check_pdo_write(self.dictionary, address, value)
-        elif address == objects.MODE.address and value and value not in self.axis.modes:
+            check_pdo_write(self.dictionary, address, value, self._answers_remote)
+        elif value and address in choices and value not in choices[address]:
             raise Refused(Abort.INVALID_VALUE)
         # Vendors' limits for communication objects often forbid what CiA 301 requires of them.
         elif address[0] not in _COMMUNICATION:

@@ -14,6 +14,9 @@ from hilbench.units import MS
 PDO_OBJECTS = range(0x1400, 0x1C00)
 INHIBIT_STEP = 100e-6
 
+CHANGE_POLL = 0.01
+"""How often an event-driven TPDO is looked at for a change other than the statusword's."""
+
 _FIRST_EVENT_TYPE = 254
 _INHIBIT_TIME_SUB = 3
 
@@ -26,6 +29,7 @@ class LivePdo:
     event_time: float
     inhibit_time: float
     addresses: frozenset[Address]
+    answers_remote: bool
     free_at: float = -math.inf
     """When the inhibit time ends. As on some real drives, it holds back synchronous frames too."""
     event_at: float = math.inf
@@ -61,6 +65,13 @@ class LivePdo:
         self.event_at = now + self.event_time
         return [self._send(self._data(), now)]
 
+    def on_request(self) -> list[CanFrame]:
+        return [CanFrame(self.can_id, self._data())] if self.answers_remote else []
+
+    @property
+    def is_stale(self) -> bool:
+        return self._data() != self.last_sent
+
     def _data(self) -> bytes:
         return b"".join([variable.data for variable in self.variables])
 
@@ -88,13 +99,12 @@ def live_pdos(found: Dictionary, to_drive: bool) -> list[LivePdo]:
             inhibit_time = max(found.value(pdo.inhibit_time), 0) * INHIBIT_STEP
             words = [found.value(pdo.slot(sub + 1)) for sub in range(found.value(pdo.length))]
             addresses = frozenset((word >> 16, word >> 8 & 0xFF) for word in words)
-            live.append(
-                LivePdo(cob_id & codec.ID_MASK, transmission, variables, event_time, inhibit_time, addresses)
-            )
+            can_id, remote = cob_id & codec.ID_MASK, not cob_id & codec.PDO_NO_RTR
+            live.append(LivePdo(can_id, transmission, variables, event_time, inhibit_time, addresses, remote))
     return live
 
 
-def check_pdo_write(found: Dictionary, address: Address, value: int) -> None:
+def check_pdo_write(found: Dictionary, address: Address, value: int, answers_remote: bool) -> None:
     index, sub = address
     pdo = _pdo_at(index)
     cob_id = found.value(pdo.cob_id, codec.PDO_OFF)
@@ -104,7 +114,7 @@ def check_pdo_write(found: Dictionary, address: Address, value: int) -> None:
     elif address == pdo.cob_id.address:
         moved = on and not value & codec.PDO_OFF and (value ^ cob_id) & codec.ID_MASK
         # A drive that never answers remote frames will not be told that it does.
-        wants_rtr = cob_id & ~value & codec.PDO_NO_RTR and not pdo.to_drive
+        wants_rtr = cob_id & ~value & codec.PDO_NO_RTR and not (pdo.to_drive or answers_remote)
         extended = value & ~(codec.PDO_OFF | codec.PDO_NO_RTR | codec.ID_MASK)
         if moved or wants_rtr or extended:
             raise Refused(Abort.INVALID_VALUE)
