@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from hilbench.reports.report import write_report
     from hilbench.runs.drive_tools import probe, reset_fault
     from hilbench.runs.run import repeat, run
+    from hilbench.runs.virtual_axis import VirtualAxis, eds_text, virtual_axis
     from hilbench.sessions.record import Session
     from hilbench.studies.analyze import analyze
     from hilbench.studies.bode import bode
@@ -41,6 +42,9 @@ _HOMES = {
     "run": "runs.run",
     "repeat": "runs.run",
     "run_suite": "studies.suite",
+    "virtual_axis": "runs.virtual_axis",
+    "VirtualAxis": "runs.virtual_axis",
+    "eds_text": "runs.virtual_axis",
     "probe": "runs.drive_tools",
     "reset_fault": "runs.drive_tools",
     "profile_names": "drives.registry",
@@ -71,6 +75,7 @@ __all__ = [
     "Interrupted",
     "LinkError",
     "Session",
+    "VirtualAxis",
     "__version__",
     "add_note",
     "analyze",
@@ -79,6 +84,7 @@ __all__ = [
     "commission",
     "compare_sessions",
     "doctor",
+    "eds_text",
     "export_session",
     "fit",
     "list_sessions",
@@ -93,6 +99,7 @@ __all__ = [
     "run_suite",
     "size",
     "sweep",
+    "virtual_axis",
     "write_report",
 ]
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.drives.servo import Servo, Shaft
+from hilbench.drives.servo import Servo
 from hilbench.rig.emulated_motor import servo_settings
+from hilbench.rig.machine_shaft import MachineShaft
 from plant.profile import states_along
 
 TICK = 1e-3
@@ -21,37 +22,24 @@ class Joined(NamedTuple):
     mean_square: np.ndarray
 
 
-class _Machine(Shaft):
-    def __init__(self, plant, keys):
-        super().__init__()
-        self.plant, self.share, self.squares = plant, 0.0, 0.0
-        self.torque_scale, self.speed_scale = keys.torque_scale, keys.speed_scale
-
-    def move(self, torque, step):
-        torque /= self.torque_scale
-        self.squares += torque * torque * step
-        _, _, angle, speed, _, _ = self.plant.step(torque, step, self.share)
-        self.angle, self.speed = angle * self.speed_scale, speed * self.speed_scale
-
-
 def joined(bench, position_gain, take_up_s=1.5, ramp_s=0.6):
     """Under a plain position loop. The load comes on over the first `ramp_s` of the take-up."""
     plant, move, keys = bench.new_plant(), bench.build_move(), bench.drive
     plant.place(move.start)
-    machine = _Machine(plant, keys)
-    machine.move(0.0, 1e-9)
+    machine = MachineShaft(plant, keys)
     servo = Servo(servo_settings(bench), machine)
     servo.power(True)
     times = np.arange(-take_up_s, move.duration + bench.loop.hold_s, TICK)
     wanted = states_along(move, np.clip(times, 0, move.duration))
     needed, rows = plant.needed(wanted), []
     for index, time in enumerate(times):
-        machine.share, machine.squares = min((time + take_up_s) / ramp_s, 1.0), 0.0
+        plant.port["load_share"] = min((time + take_up_s) / ramp_s, 1.0)
         machine.advance(time)
+        _, mean_square = machine.take_torques()
         error = wanted.position[index] - plant.port["position"]
         speed = needed.ratio[index] * (wanted.rate[index] + position_gain * error)
         servo.target_speed = speed * keys.speed_scale
         if time >= 0:
             torque = servo.torque / keys.torque_scale
-            rows.append((time, error, torque, needed.torque[index], machine.squares / TICK))
+            rows.append((time, error, torque, needed.torque[index], mean_square))
     return Joined(*np.array(rows).T)

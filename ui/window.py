@@ -122,6 +122,7 @@ class Window(QMainWindow):
             "&Run": [
                 ("&Start", "F5", self.start.click),
                 ("Take &manual control", "Shift+F5", self._take_control),
+                ("Serve a &virtual axis", "Ctrl+F5", self._serve),
                 ("S&top", "F6", self.stop.click),
                 ("&Emergency stop\tEsc", "", self.station.abort),
                 None,
@@ -214,6 +215,11 @@ class Window(QMainWindow):
     def _take_control(self) -> None:
         self.go_to("Run")
         self.run.manual.take.click()
+
+    def _serve(self) -> None:
+        self.go_to("Run")
+        self.run.tabs.setCurrentWidget(self.run.serving)
+        self.run.serving.serve.click()
 
     def _probe(self) -> None:
         self.go_to("Connection")

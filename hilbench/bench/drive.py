@@ -152,6 +152,12 @@ class EmulatedMotor(Table):
     """Time constant of the current loop. The built-in servo has it too."""
     latency_ms: float = Field(0.0, ge=0, le=1000)
     """Round-trip delay that the adapter adds to the time on the wire."""
+    brake: bool = True
+    """Virtual axis: false says that the machine has no brake, so that a disabled drive lets the load go."""
+    limit_switches: bool = True
+    """Virtual axis: a switch lies a quarter of the way from each end of the travel to its stop."""
+    watchdog_s: float | None = Field(None, ge=0.001, le=60)
+    """Virtual axis: the watchdog that an ODrive has saved. If left out it has none, as from the factory."""
 
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:

@@ -98,6 +98,8 @@ class Bench(Table):
         machines = [name for name in MACHINES if name in self.model_fields_set and getattr(self, name)]
         if len(machines) > 1:
             raise BadKey(machines[0], f"this file's machine is a [{machines[1]}]. Remove [{machines[0]}].")
+        if self.brake and not self.emulator.brake:
+            raise BadKey("emulator.brake", "this file has a [brake] table. Remove one of the two.")
         # A duty that is known at the motor needs no move.
         if not (self.sizing.segment and self.train):
             with within("move"):

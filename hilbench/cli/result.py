@@ -43,6 +43,7 @@ def result_json(session: Session) -> dict[str, Any]:
         "operator": session_key(info, "operator") or None,
         "started": info.started,
         "mode": info.mode,
+        "virtual_axis": info.served,
         "realtime": info.realtime,
         "rate_hz": info.rate_hz,
         "drive": profile_name(info.profile),

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from plant.jit import inner
+from plant.jit import inner, kernel
 from plant.records import Field, Record, layout
 
 POSITION_SENSOR, SPEED_SENSOR, TORQUE_SENSOR = range(3)
@@ -63,6 +63,11 @@ def sensed(c: Record, sensor: int, value: float) -> float:
         return c.sensor_held[sensor]
     gaussian = math.sqrt(-2 * math.log(1 - uniform(c))) * math.cos(2 * math.pi * uniform(c))
     return value + c.sensor_offset[sensor] + c.sensor_noise[sensor] * gaussian
+
+
+@kernel
+def read_sensor(c: Record, sensor: int, value: float) -> float:
+    return sensed(c, sensor, value)
 
 
 @inner

@@ -52,12 +52,16 @@ def trip_torque(plan: Plan) -> float:
     return plan.bench.safety.over_torque_nm or _TRIP_MARGIN * plan.bench.motor.peak_torque_nm
 
 
+def following_error(plan: Plan, gains: Gains) -> float:
+    unit = plan.bench.coordinate
+    stated = (unit.value(plan.bench.safety, "following_error") or 0.0) * unit.si
+    return stated or usual_error(plan, gains) + foreseen_lag(plan, gains) + plan.move.largest_step
+
+
 def settings(plan: Plan, delay: Delay, gains: Gains) -> dict[str, object]:
     bench, safety, beyond = plan.bench, plan.bench.safety, overtravel(plan, gains)
-    stated_error = (bench.coordinate.value(safety, "following_error") or 0.0) * bench.coordinate.si
     return {
-        "trip_error": stated_error
-        or usual_error(plan, gains) + foreseen_lag(plan, gains) + plan.move.largest_step,
+        "trip_error": following_error(plan, gains),
         "trip_speed": trip_speed(plan),
         "trip_torque": trip_torque(plan),
         "trip_low": plan.travel[0] - beyond,

@@ -18,6 +18,8 @@ from hilbench.units import MS
 BRIEF_S = 0.25
 """At a limit for no longer than this is reported, and does not fail."""
 
+_LONGEST_STEP_S = 0.1
+"""A step in a master's set-point needs more than any motor has, but not for longer than this."""
 _AT_LIMIT = 0.98
 _MOST_SHARE_AT_LIMIT = 0.2
 _SPEED_OVERSHOOT = 1.02
@@ -71,8 +73,8 @@ class BuiltInChecks:
         self._last_s: float | None = None
         self._tightest = (0.0, 0.0, 0.0, 0.0)
         """The share of the limit that the move needs; then that torque, the limit and the time."""
-        self._at_limit, self._behind = _Spells(), _Spells()
-        self._peak_rpm = self._peak_command = self._heat = self._last_heat = 0.0
+        self._at_limit, self._behind, self._beyond = _Spells(), _Spells(), _Spells()
+        self._peak_rpm = self._peak_command = self._peak_torque = self._heat = self._last_heat = 0.0
         self._warm_start = 1.0
         """The most heat that the move could begin with."""
         self.straying = Straying(info.rate_hz, self._motor.get("lag_s", 0.0))
@@ -152,7 +154,7 @@ class BuiltInChecks:
                 "time, switched off."
             )
         factor = (self._info.bench.get("sizing") or {}).get("safety_factor", 1)
-        if self._switches.torque and factor * self._tightest[0] > 1:
+        if self._switches.torque and not self._info.served and factor * self._tightest[0] > 1:
             remarks.append(f"The torque's margin is less than sizing.safety_factor = {factor:g}.")
         return remarks
 
@@ -160,6 +162,8 @@ class BuiltInChecks:
         limit = rows[:, Column.TORQUE_LIMIT].copy()
         at = int(np.argmax(shares := needed / limit))
         self._tightest = max(self._tightest, (shares[at], needed[at], limit[at], rows[at, Column.TIME]))
+        self._beyond.add(~(shares <= 1), steps)
+        self._peak_torque = max(self._peak_torque, float(made.max()))
         self._at_limit.add(made >= _AT_LIMIT * limit, steps)
 
     def _add_speed(self, rows: Rows, steps: Rows) -> None:
@@ -191,7 +195,11 @@ class BuiltInChecks:
     def _torque(self) -> Finding:
         share, needed, limit, time = max(self._tightest, self._planned)
         found = f"the move needs {needed:.3g} N·m at {time:.3g} s, and the ratings give {limit:.3g} there"
-        if not share <= 1:
+        if self._info.served:
+            found, beyond = f"the motor made up to {self._peak_torque:.3g} N·m", self._beyond.longest
+            if beyond > _LONGEST_STEP_S:
+                return False, f"for {beyond:.3g} s the set-point needed more torque than the motor has"
+        elif not share <= 1:
             return False, found
         spells, brief = self._at_limit, BRIEF_S + self._motor["crossing_s"]
         if spells.longest > brief or spells.total > max(brief, _MOST_SHARE_AT_LIMIT * self.duration):
@@ -205,7 +213,8 @@ class BuiltInChecks:
         if self._behind.longest > BRIEF_S + self._motor["crossing_s"]:
             return False, f"the drive stayed well below its commanded speed for {self._behind.longest:.3g} s"
         # A step is crossed with the command at its clamp, which the speed loop overshoots.
-        passed = self._peak_rpm <= _SPEED_OVERSHOOT * top or bool(self._motor["crossing_s"])
+        most = self._motor.get("most_rpm", math.inf) if self._motor["crossing_s"] else _SPEED_OVERSHOOT * top
+        passed = self._peak_rpm <= most
         return passed, f"the motor reached {self._peak_rpm:.4g} rpm, and has {top:.4g}"
 
     def _heating(self) -> Finding:

@@ -74,7 +74,8 @@ class Judge:
     def __init__(self, info: RunInfo) -> None:
         self._info = info
         self._limits = [Limit.model_validate(table) for table in info.bench.get("limit") or []]
-        self._expect = Expect.model_validate(info.bench["expect"]) if info.bench.get("expect") else None
+        expects = info.bench.get("expect") and not info.served
+        self._expect = Expect.model_validate(info.bench["expect"]) if expects else None
         channels = {channel.name: channel for channel in (*channels_for(info.load), *info.channels)}
         self._units = {name: channel.unit for name, channel in channels.items()}
         self._columns = {name: column for column, name in enumerate(channels)}
@@ -135,6 +136,8 @@ class Judge:
             _caveats(checks, timing),
             bool(self._info.bench.get("brake")),
             *faults,
+            self._info.served,
+            bool(self._windows[None, None].samples),
         )
         judged = [self._judge(limit, timing | stop) for limit in self._limits]
         verdict, reason, limits = decide(ending, judged, self._expect, found)

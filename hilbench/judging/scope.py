@@ -42,6 +42,8 @@ def scope_of(
             [],
             "Nothing was proved of a drive: pure simulation judges only the motor's ratings and the gains.",
         )
+    if info.served:
+        return [], "Nothing was proved of a drive: a virtual axis judges what its master asked of a model."
     if ending is None or verdict not in ("pass", "fail"):
         return [], "Nothing was proved."
     shown, why = _SHOWN_BY.get(info.coupling or "", ((), ""))

@@ -43,6 +43,9 @@ class Findings(NamedTuple):
     fault_s: float | None
     """When the first fault began."""
     trip_s: float | None
+    served: bool = False
+    began: bool = True
+    """Whether a virtual axis's master ever enabled it."""
 
 
 def decide(
@@ -60,7 +63,7 @@ def decide(
     alarm = [NOT_DISABLED] if unsafe else []
     broken = {check.name: check.detail for check in found.checks if check.outcome == "fail"}
     untrue = broken.pop("emulation", None)
-    failures = [f"the {name} check: {detail}" for name, detail in broken.items()]
+    failures = [*ending.failures, *(f"the {name} check: {detail}" for name, detail in broken.items())]
     if early or not (expected or ending.cause == "completed") or unsafe:
         sentences = [*alarm, _sentence(ending.reason or ending.cause)]
         if early:
@@ -80,9 +83,13 @@ def decide(
     if untrue:
         return "aborted", f"The coupling was not true: {untrue}. {_NOT_VALID}", unjudged
 
+    if found.served and not (found.began or ending.failures):
+        return "incomplete", "Nothing was judged: no master enabled the drive.", unjudged
+
     results = [each.result for each in judged]
     failures += [*ending.unused_faults, *(_failure(each) for each in judged if _fails(each))]
-    opening = "The move completed." if judged else "The move completed. No limits were set."
+    opening = f"The virtual axis ran for {ending.time_s:.1f} s." if found.served else "The move completed."
+    opening += "" if judged else " No limits were set."
     if expect:
         trip = _expected_trip(expect, max(trip_s - (fault_s or 0.0), 0.0) if expected else None)
         results.append(trip)
@@ -116,7 +123,10 @@ def decide(
     elif judged and not expect and all(each.exemption for each in judged):
         verdict, sentences = "incomplete", ["Nothing was judged.", *_remarks(judged)[1:]]
     else:
-        verdict, sentences = "pass", [*found.caveats, opening, *_remarks(judged), *found.remarks]
+        verdict, sentences = (
+            "pass",
+            [*found.caveats, opening, *_remarks(judged), *ending.remarks, *found.remarks],
+        )
     if ending.dropped_samples:
         sentences.append(f"But {ending.dropped_samples} samples were dropped before they could be judged.")
         verdict = "fail" if failures else "incomplete"

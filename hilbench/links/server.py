@@ -4,8 +4,9 @@ import os
 import select
 import socket
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import Any
 
 from hilbench.clock import WallClock
 from hilbench.links.base import Device
@@ -30,8 +31,8 @@ class _Terminal:
         os.set_blocking(self._ours, False)
         self.port = os.ttyname(self._theirs)
 
-    def read(self, timeout: float) -> bytes:
-        if select.select([self._ours], [], [], timeout)[0]:
+    def read(self, timeout: float, others: Sequence[Any] = ()) -> bytes:
+        if self._ours in select.select([self._ours, *others], [], [], timeout)[0]:
             with suppress(BlockingIOError):
                 return os.read(self._ours, _READ_LIMIT)
         return b""
@@ -55,16 +56,16 @@ class _Socket:
         self._client: socket.socket | None = None
         self.port = f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
 
-    def read(self, timeout: float) -> bytes:
+    def read(self, timeout: float, others: Sequence[Any] = ()) -> bytes:
         client = self._client
-        ready = select.select([self._listener, client] if client else [self._listener], [], [], timeout)[0]
+        ready = select.select([self._listener, *([client] if client else []), *others], [], [], timeout)[0]
         if client and client in ready:
             with suppress(OSError):
                 if data := client.recv(_READ_LIMIT):
                     return data
             client.close()
             self._client = None
-        elif ready:
+        elif self._listener in ready:
             with suppress(OSError):
                 self._admit(self._listener.accept()[0])
         return b""
@@ -88,13 +89,18 @@ class _Socket:
         self._client = client
 
 
+def open_end(tcp: bool) -> _Socket | _Terminal:
+    """Its `read` also returns, with nothing, as soon as one of `others` can be read."""
+    # Windows has no pseudo-terminals, and those of macOS refuse the higher baud rates.
+    return _Socket() if tcp or sys.platform != "linux" else _Terminal()
+
+
 class DeviceServer:
     """`port` is ready for `open_serial` at once. Wrap a CAN device in an `SlcanAdapter` first."""
 
     def __init__(self, device: Device[bytes], tcp: bool = False) -> None:
         self._device = device
-        # Windows has no pseudo-terminals, and those of macOS refuse the higher baud rates.
-        self._end = _Socket() if tcp or sys.platform != "linux" else _Terminal()
+        self._end = open_end(tcp)
         self._closed = False
         self.port = self._end.port
 

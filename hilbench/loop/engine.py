@@ -80,7 +80,8 @@ class _Engine:
             state.tick_alone(host.ring.rows)(0, -1.0)
             self._state = state = RunState(plan, delay, gains, job.excitation)
         self._journal = Journal(host, self._clock)
-        self._injector = Injector(state, rig, self._clock, self._journal.log)
+        drive, torque_limit = (rig.tested, rig.torque_limit) if rig else (None, None)
+        self._injector = Injector(state, drive, torque_limit, self._clock, self._journal.log)
         self._steering = Steering(state, rig, delay, self._injector, self._journal.log)
         self._scheduler = Scheduler(state, rig, self._injector, host.ring, self._attend)
         self._dropping = False

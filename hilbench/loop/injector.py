@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable
+from typing import Any, Protocol
 
 from hilbench.bench.faults import DRIVE_FAULTS, LINK_FAULTS, NEED_A_LINK, ONE_OFF_FAULTS, SENSOR_FAULTS, Fault
 from hilbench.clock import Clock
 from hilbench.control.faults import ACTIVE, HEALTHY, OVER, STUCK, STUCK_AT_LAST, WAITING
 from hilbench.control.halt import Halt
-from hilbench.links.tap import Damage
+from hilbench.drives.emulator import Emulator
+from hilbench.links.tap import Damage, Tap
 from hilbench.loop.run_state import MOST_TRIGGERS, RunState
-from hilbench.rig.rig import Rig
 from hilbench.sessions.channels import Column
 from hilbench.sessions.record import Event
 from hilbench.units import MS, RPM
@@ -18,14 +19,34 @@ _SENSORS = ("position", "speed", "torque")
 _JAM_FRICTION = 1e30
 
 
-class Injector:
-    """`rig` is None in pure simulation, where the built-in servo stands in for drive and link."""
+class Target(Protocol):
+    """A drive and its link, as faults reach them."""
 
-    def __init__(self, state: RunState, rig: Rig | None, clock: Clock, log: Callable[[Event], None]) -> None:
-        self._state, self._drive, self._clock, self._log = state, rig.tested if rig else None, clock, log
+    @property
+    def tap(self) -> Tap[Any]: ...
+
+    @property
+    def emulator(self) -> Emulator[Any] | None: ...
+
+    @property
+    def catch_up(self) -> Callable[[], object]: ...
+
+
+class Injector:
+    """`drive` and its `torque_limit` are None in pure simulation, where the built-in servo stands in."""
+
+    def __init__(
+        self,
+        state: RunState,
+        drive: Target | None,
+        torque_limit: float | None,
+        clock: Clock,
+        log: Callable[[Event], None],
+    ) -> None:
+        self._state, self._drive, self._clock, self._log = state, drive, clock, log
         bench = state.plan.bench
         built_in = bench.motor.peak_torque_nm * bench.emulator.peak_torque_percent / 100
-        self._torque_limit = rig.torque_limit if rig else built_in
+        self._torque_limit = built_in if torque_limit is None else torque_limit
         self._faults: list[Fault] = []
         self._active: set[int] = set()
         self._let_go = False
@@ -68,6 +89,11 @@ class Injector:
             if self._faults[number].kind in LINK_FAULTS and time >= trigger["began"] + trigger["duration"]:
                 trigger["state"] = OVER
                 self.update(time)
+
+    @property
+    def is_acting(self) -> bool:
+        """With a fault that lasts."""
+        return any(self._faults[number].kind not in ONE_OFF_FAULTS for number in self._active)
 
     @property
     def link_is_severed(self) -> bool:

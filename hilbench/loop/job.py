@@ -1,6 +1,7 @@
 """What the loop is given, what it may be asked meanwhile, and what it needs of whoever started it."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
@@ -10,11 +11,26 @@ from hilbench.bench.faults import Fault
 from hilbench.bench.own_code import code_files
 from hilbench.bench.schema import Bench
 from hilbench.bench.wiring import Wiring
+from hilbench.drives.profile import DriveProfile
 from hilbench.loop.ring import Ring
 from hilbench.rig.connecting import EmulatorFactory
 from hilbench.sessions.record import Event, RunInfo, Traffic
 
 JOG_LASTS_S = 0.3
+
+
+@dataclass(frozen=True)
+class Serving:
+    """A virtual axis. With neither `address` nor `join`, it makes a port of its own."""
+
+    profile: DriveProfile
+    address: str | None
+    """Of a real adapter."""
+    tcp: bool
+    join: str | None
+    """The bus of another virtual axis."""
+    eds: Path | None
+    longest_s: float
 
 
 @dataclass(frozen=True)
@@ -32,6 +48,8 @@ class Job:
     """Whether code from a file runs in a process of its own, which may hang or crash without harm."""
     survey: bool = False
     """Measure the drive on its free shaft, in place of the move."""
+    serving: Serving | None = None
+    """Answer a master of the user's own, in place of the move."""
 
     def __post_init__(self) -> None:
         if self.real and not self.realtime:

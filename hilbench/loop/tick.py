@@ -2,7 +2,7 @@
 
 A built-in plant runs inside it: in `simulate` for pure simulation, and in `tick` for a drive or real time.
 Any other plant, or the user's position law, runs in Python between `before_plant`, `after_plant` and
-`after_law`.
+`after_law`. A virtual axis, which its master controls, has only `observe`.
 """
 
 import math
@@ -15,7 +15,7 @@ from hilbench.control.faults import update_triggers
 from hilbench.control.trips import Status
 from hilbench.couplings import registry as couplings
 from hilbench.couplings.built_in import BUILT_IN
-from hilbench.sessions.channels import Column
+from hilbench.sessions.channels import Column, Phase
 from hilbench.units import MS, US
 from plant.friction import clamp
 from plant.jit import inner, kernel
@@ -122,6 +122,20 @@ def after_law(
 ) -> Commands:
     status = _after_law(c, port, triggers, excitation, rows[c.row], command)
     return status, c.speed_command, c.offset, c.encoder_speed, port.motor_angle
+
+
+@kernel
+def observe(c: Record, port: Record, triggers: Records, rows: Array, mean_square: float, began: bool) -> bool:
+    """Record a tick whose torque had this mean square. Returns whether a fault began or ended."""
+    row = rows[c.row]
+    c.drive_speed, c.load_torque = c.sample_speed, c.sample_torque
+    motor.follow_motor(c, port.motor_speed, math.sqrt(mean_square), c.elapsed)
+    _record(c, port, row)
+    row[Column.TIME.value], row[Column.PHASE.value] = (
+        c.now,
+        Phase.MOVE.value if began else Phase.TAKE_UP.value,
+    )
+    return update_triggers(c, triggers, row, c.now)
 
 
 @inner

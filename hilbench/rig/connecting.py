@@ -80,18 +80,20 @@ def _open(endpoints: list[Endpoint], stack: ExitStack) -> Link[Any]:
     nodes = [endpoint.profile.can.node if endpoint.profile.can else None for endpoint in endpoints]
     for node in nodes if is_claimed_by_node(address) else nodes[:1]:
         stack.callback(claim(address, node).release)
-    link: Link[Any]
+    link = open_link(address, profile)
+    stack.callback(link.close)
+    return link
+
+
+def open_link(address: str, profile: DriveProfile) -> Link[Any]:
     if profile.can:
         from hilbench.links.can import open_can
 
-        link = open_can(address, profile.can.bitrate)
-    else:
-        from hilbench.links.serial import open_serial
+        return open_can(address, profile.can.bitrate)
+    from hilbench.links.serial import open_serial
 
-        assert profile.serial
-        link = open_serial(address, profile.serial.settings)
-    stack.callback(link.close)
-    return link
+    assert profile.serial
+    return open_serial(address, profile.serial.settings)
 
 
 def _emulated(

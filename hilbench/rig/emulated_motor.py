@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +11,10 @@ from hilbench.bench.drive import Connection
 from hilbench.bench.envelope import bench_envelope
 from hilbench.bench.schema import Bench
 from hilbench.drives.base import MotorFacts
-from hilbench.drives.servo import ServoSettings, TorqueCurve
+from hilbench.drives.emulator import Emulator
+from hilbench.drives.profile import DriveProfile
+from hilbench.drives.registry import protocol_named
+from hilbench.drives.servo import Servo, ServoSettings, TorqueCurve
 from hilbench.units import MS, RPM
 from plant.sizing import Envelope
 
@@ -26,6 +31,14 @@ _CURVE_POINTS = 3001
 _CURVE_REACH = 1.5
 """Of the top speed, which a motor can overshoot."""
 _NO_LOAD_SPEED = 1.02
+
+
+def new_emulator(profile: DriveProfile, servo: Servo, eds: Path | None = None) -> Emulator[Any]:
+    if eds is None:
+        return protocol_named(profile.protocol).emulator(profile, servo)
+    from hilbench.drives.cia402 import emulator_from_eds
+
+    return emulator_from_eds(eds, profile, servo)
 
 
 def servo_settings(bench: Bench) -> ServoSettings:

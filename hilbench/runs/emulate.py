@@ -9,12 +9,12 @@ from typing import Any
 from hilbench.bench.schema import Bench
 from hilbench.bench.wiring import with_link_keys
 from hilbench.drives.profile import DriveProfile
-from hilbench.drives.registry import load_profile, protocol_named
+from hilbench.drives.registry import load_profile
 from hilbench.drives.servo import Servo, ServoSettings
 from hilbench.links.base import Device
 from hilbench.links.server import DeviceServer
 from hilbench.links.slcan import SlcanAdapter
-from hilbench.rig.emulated_motor import servo_settings
+from hilbench.rig.emulated_motor import new_emulator, servo_settings
 from hilbench.runs.signals import on_signals
 
 
@@ -29,13 +29,7 @@ def serve_emulator(
     """Serve until a signal comes. `announce` gets the port, and a command that would run against it."""
     profile = with_link_keys(load_profile(name), bench.drive)
     settings = _tuned(servo_settings(bench), bench)
-    device: Device[Any]
-    if eds:
-        from hilbench.drives.cia402 import emulator_from_eds
-
-        device = emulator_from_eds(eds, profile, Servo(settings))
-    else:
-        device = protocol_named(profile.protocol).emulator(profile, Servo(settings))
+    device = new_emulator(profile, Servo(settings), eds)
     caught: list[str] = []
     served: Device[Any] = SlcanAdapter(device) if profile.can else device
     server = DeviceServer(served, tcp)

@@ -13,7 +13,7 @@ from hilbench.loop.job import Job
 from hilbench.loop.ring import Handle
 
 # A stop is a number in shared memory, so that it is heard even if the pipes are stuck.
-EMERGENCY, INTERRUPTED, CLOSED, LOG_FAILED, WINDOW_FROZE = range(1, 6)
+EMERGENCY, INTERRUPTED, CLOSED, LOG_FAILED, WINDOW_FROZE, OWNER_FAILED = range(1, 7)
 
 
 def halt_for(stop: int) -> Halt:
@@ -23,6 +23,7 @@ def halt_for(stop: int) -> Halt:
         CLOSED: Halt("operator", "the window was closed"),
         LOG_FAILED: Halt("bench-error", "the log could not be written"),
         WINDOW_FROZE: Halt("bench-error", "the window stopped answering"),
+        OWNER_FAILED: Halt("operator", "the program that used the virtual axis raised an error"),
     }[stop]
 
 

@@ -71,6 +71,8 @@ def repeat(
     """As `run`, with the bench, the profiles and the tables of points that a session's log holds."""
     earlier = as_session(session if isinstance(session, Session) else as_path(session, "session"))
     info, changes, name = earlier.info, parse_overrides(overrides), str(earlier.path or "session")
+    if info.served:
+        raise InputError(f"{name}: a master of your own drove this virtual axis. Serve it to that again.")
     if info.steered:
         raise InputError(
             f"{name}: this run was steered or excited from outside its bench file. Repeat it that way."

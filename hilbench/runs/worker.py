@@ -17,6 +17,7 @@ from hilbench.loop.job import Job, Request
 from hilbench.loop.ring import LOOP_BEATS, STOP, SUPERVISOR_BEATS, Ring
 from hilbench.runs.messages import Assignment, Go, Gone, Pipe, Stopping, halt_for
 from hilbench.sessions.record import Event, RunInfo, Traffic
+from hilbench.virtual import serving
 from plant.adapters.model import Calls
 
 HUNG_S = 15.0
@@ -47,7 +48,8 @@ def serve(signal_caught: Callable[[], str | None]) -> None:
     ).start()
     chunk_s = _UNPACED_ROWS_S if assignment.pace is None else _PACED_ROWS_S
     try:
-        ending = execute(assignment.job, host, max(1, round(chunk_s * assignment.job.bench.loop.rate_hz)))
+        job, rows_per_call = assignment.job, max(1, round(chunk_s * assignment.job.bench.loop.rate_hz))
+        ending = serving.serve(job, host) if job.serving else execute(job, host, rows_per_call)
     except Halt as halt:
         pipe.send(halt)
     except HilbenchError as error:

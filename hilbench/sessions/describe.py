@@ -31,9 +31,12 @@ def drive_text(info: RunInfo) -> str:
     if info.mode == "simulation":
         return "none: pure simulation with the built-in servo model"
     name = profile_name(info.profile) or "unnamed profile"
-    if info.mode == "emulated":
-        return f"{name}, emulated (no hardware){', tuned by the bench' if info.tuned_by_bench else ''}"
     address = (info.link or {}).get("address")
+    if info.mode == "emulated":
+        tuned = ", tuned by the bench" if info.tuned_by_bench else ""
+        return (
+            f"{name}, emulated (no hardware){tuned}{f', a virtual axis on {address}' if info.served else ''}"
+        )
     # Not every emulator can say what it is, so a port alone is no claim of hardware.
     return (
         f"{name}, on {address or 'an external link'}{', emulated (no hardware)' if no_hardware(info) else ''}"
@@ -41,6 +44,8 @@ def drive_text(info: RunInfo) -> str:
 
 
 def coupling_text(info: RunInfo) -> str:
+    if info.served:
+        return "none: the emulated motor was joined to the machine, and a master of your own commanded it"
     if info.coupling is None:
         return "none: the servo model drove the plant directly"
     return f"{info.coupling}: {_COUPLINGS.get(info.coupling, 'unknown to this release')}"

@@ -92,6 +92,8 @@ class RunInfo:
 
     The log of an earlier release lacks the standard ones that came after it.
     """
+    served: bool = False
+    """A virtual axis: the user's own master commanded an emulated drive on the machine."""
 
     def __post_init__(self) -> None:
         if not self.channels:
@@ -128,6 +130,10 @@ class Ending:
 
     None where that was not looked into.
     """
+    failures: list[str] = field(default_factory=list)
+    """What fails a virtual axis without ending it, such as hitting an end stop."""
+    remarks: list[str] = field(default_factory=list)
+    """What its pass must say."""
 
 
 @dataclass(frozen=True)

@@ -58,13 +58,14 @@ class GainControls(QWidget):
         self._enable()
 
     def _enable(self) -> None:
-        self.apply.setEnabled(self._station.running)
-        self.back.setEnabled(self._station.running and len(self._applied) > 1)
+        tunable = self._station.running and not self._station.served
+        self.apply.setEnabled(tunable)
+        self.back.setEnabled(tunable and len(self._applied) > 1)
         self.keep.setEnabled(bool(self._applied))
         if self._question and not self._station.running:
             self._question.reject()
         for name, editor in self.editors.items():
-            editor.setEnabled(self._station.running and not (self._station.enabled and name in _IN_THE_DRIVE))
+            editor.setEnabled(tunable and not (self._station.enabled and name in _IN_THE_DRIVE))
 
     def _show_run(self, info: RunInfo) -> None:
         self._info, self._applied = info, [{name: info.bench["loop"].get(name) for name in _NAMES}]

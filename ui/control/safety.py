@@ -34,6 +34,9 @@ class Banner(Lines):
         elif alarms:
             self.say(f"A REAL MOTOR MAY MOVE. Use the wired emergency stop. {alarms}", "live")
             self.setToolTip(tip(station.alarm or ""))
+        elif station.live and (serving := station.live.job.serving) and serving.address:
+            where = f"A virtual axis is on the real adapter {serving.address}."
+            self.say(f"{where} Its master can move any real motor that it also commands.", "armed")
         elif mode == "real":
             port = get("drive.can") or get("drive.serial") or "no port yet"
             drive = drive_text(info) if info else f"{get('drive.profile')}, on {port}"

@@ -2,20 +2,23 @@
 
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from PyQt5.QtCore import QObject, Qt, QTimer, pyqtSignal
 
 from hilbench.bench.schema import Bench
 from hilbench.bench.wiring import Endpoint, tested_endpoint
+from hilbench.drives.registry import load_profile
 from hilbench.errors import HilbenchError
-from hilbench.loop.job import Request, Stop
+from hilbench.loop.job import Job, Request, Stop
 from hilbench.runs import drive_tools
 from hilbench.runs.drive_tools import Probe
 from hilbench.runs.gate import is_yes
 from hilbench.runs.live import LiveRun
 from hilbench.runs.messages import EMERGENCY, INTERRUPTED
 from hilbench.runs.run import job_for, reserve
+from hilbench.runs.virtual_axis import serving_job
 from hilbench.sessions.channels import Column
 from hilbench.sessions.describe import drive_text
 from hilbench.sessions.record import Event, RunInfo
@@ -81,11 +84,31 @@ class Station(QObject):
     def running(self) -> bool:
         return self.live is not None and self._state == "running"
 
+    @property
+    def served(self) -> RunInfo | None:
+        """The virtual axis, while this window has one."""
+        info = self.live.info if self.live else None
+        return info if info and info.served else None
+
     def start(self, bench: Bench, *, manual: bool = False) -> None:
+        self._launch(lambda: job_for(bench, realtime=self.realtime, manual=manual))
+
+    def serve(self, bench: Bench, profile: str | Path, adapter: str | None) -> None:
+        """As a virtual axis, on a real adapter if one is named."""
+
+        def job() -> Job:
+            is_can = load_profile(profile).can is not None
+            return serving_job(
+                profile, bench, can=adapter if is_can else None, serial=None if is_can else adapter
+            )
+
+        self._launch(job)
+
+    def _launch(self, make_job: Callable[[], Job]) -> None:
         if self.busy:
             return
         try:
-            job = job_for(bench, realtime=self.realtime, manual=manual)
+            job = make_job()
             folder = self._workspace.log_folder
             if not folder.is_dir():
                 raise HilbenchError(f"{folder}: the folder for logs is gone. Choose another under History.")
@@ -94,7 +117,7 @@ class Station(QObject):
         except HilbenchError as error:
             self.failed.emit(error)
             return
-        self.manual, self._state = manual, "connecting"
+        self.manual, self._state = job.manual and not job.serving, "connecting"
         self._outdate("before the last run")
         self._timer.start()
         self.changed.emit()

@@ -201,11 +201,8 @@ class HistoryPage(QWidget):
 
 def _row(session: Session) -> tuple[object, ...]:
     info, error = session.info, channels_for(session.info.load)[Column.ERROR]
-    drive = (
-        f"{profile_name(info.profile)}{', emulated' * (info.mode == 'emulated')}"
-        if info.profile
-        else "simulation"
-    )
+    kind = ", virtual axis" if info.served else ", emulated" * (info.mode == "emulated")
+    drive = f"{profile_name(info.profile)}{kind}" if info.profile else "simulation"
     worst = session.metrics.get(f"max_{error.name}")
     return (
         info.started[:19].replace("T", " "),

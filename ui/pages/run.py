@@ -22,6 +22,7 @@ from ui import theme
 from ui.control.faults import FaultControls
 from ui.control.gains import GainControls
 from ui.control.manual import ManualControls
+from ui.control.serving import ServingControls
 from ui.control.station import Station
 from ui.machine.panel import MachinePanel
 from ui.scope.panels import EVENT_TONES, standard_layouts
@@ -58,7 +59,9 @@ class RunPage(QWidget):
         self.manual = ManualControls(station, lambda: use(lambda bench: station.start(bench, manual=True)))
         self.gains, self.faults = GainControls(workspace, station), FaultControls(station)
         self.tabs = QTabWidget()
-        for name, controls in (("Manual", self.manual), ("Gains", self.gains), ("Inject", self.faults)):
+        self.serving = ServingControls(workspace, station, use)
+        tabs = {"Manual": self.manual, "Gains": self.gains, "Inject": self.faults, "Serve": self.serving}
+        for name, controls in tabs.items():
             self.tabs.addTab(controls, name)
         self.reset = button(
             "Reset drive fault", lambda: use(station.reset_fault), "The drive stays disabled."
@@ -165,12 +168,15 @@ class RunPage(QWidget):
             self._show_events(events)
             self.machine.show_limits(live.limits)
             phase = _PHASES[int(trace[Column.PHASE][-1])]
-            if self._station.manual:
+            if served := self._station.served:
+                waiting = "" if phase == "Moving" else " No master has enabled the drive yet."
+                words = f"A virtual axis is on {(served.link or {})['address']}.{waiting}"
+            elif self._station.manual:
                 words = "Under manual control." if phase == "Moving" else f"{phase}."
             else:
                 words = f"{phase}: {max(trace.span[1], 0):.1f} of {live.info.move_s:g} s."
             if self._station.running:
-                self._say("RUNNING", "", " ".join([words, *live.info.warnings[:1]]))
+                self._say("SERVING" if served else "RUNNING", "", " ".join([words, *live.info.warnings[:1]]))
 
     def _end(self, session: Session) -> None:
         trace, self._live = self._live, None

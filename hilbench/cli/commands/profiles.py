@@ -16,13 +16,14 @@ def register(app: typer.Typer) -> None:
     profiles = typer.Typer(invoke_without_command=True)
     profiles.callback()(list_profiles)
     profiles.command("from-eds")(from_eds)
+    profiles.command()(eds)
     profiles.command()(check)
     profiles.command()(show)
     app.add_typer(profiles, name="profiles", rich_help_panel="Drives")
 
 
 def list_profiles(context: typer.Context, as_json: options.Json = False) -> None:
-    """List the drive profiles; or show, draft or check one."""
+    """List the drive profiles; or show, draft or check one, or write its EDS."""
     if context.invoked_subcommand:
         return
     from hilbench.drives.registry import load_profile, profile_names
@@ -56,6 +57,29 @@ def from_eds(file: Annotated[Path, typer.Argument(metavar="FILE", help="A vendor
     from hilbench.drives.cia402 import draft_profile
 
     _print_file(draft_profile(file))
+
+
+def eds(
+    profile: ProfileName,
+    bench: options.BenchFile = None,
+    settings: options.Settings = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="In place of standard output.")] = None,
+    force: options.Force = False,
+    allow_code: options.AllowCode = False,
+) -> None:
+    """Write the EDS file of a CiA 402 virtual axis, with the defaults that it has on this bench."""
+    from hilbench.files.output import check_file_of_kind, new_file
+    from hilbench.runs.virtual_axis import eds_text
+
+    if out:
+        check_file_of_kind(out, ".eds", force)
+    text = eds_text(profile, bench, settings, allow_code=allow_code)
+    if out is None:
+        _print_file(text)
+    else:
+        with new_file(out, force) as scratch:
+            scratch.write_text(text, encoding="ascii")
+        say(f"Wrote {out}.")
 
 
 def check(profile: ProfileName, as_json: options.Json = False) -> None:

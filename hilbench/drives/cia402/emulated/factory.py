@@ -17,6 +17,7 @@ _SERVO_DRIVE = 0x0002_0000
 _EVENT_DRIVEN = 255
 _SLOTS = 8
 _PAST_ERRORS = 4
+_EVENT_TIME_MS = 50
 _INCREMENTS = 0x00B5_0000
 _BARE_ROTOR = Installation(10_000 * RPM, 50_000 * RPM, 300 * RPM, 2 * REV, None)
 _POSITION_WINDOW = REV / 100
@@ -85,6 +86,10 @@ def _commission_motion(found: Dictionary, settings: ServoSettings, scales: Scale
     if settings.installation:
         # When its master is lost it faults, and brakes the machine first.
         values |= {objects.ABORT_OPTION: 1, objects.FAULT_OPTION: 2}
+        # The canopen package takes a TPDO that has come twice for a periodic one, and waits for the next.
+        values |= {
+            Pdo(False, number).event_timer: _EVENT_TIME_MS for number in range(len(_FACTORY_MAPS[False]))
+        }
     for entry, value in values.items():
         if settings.installation or not found.value(entry):
             found.put(entry, value)
