@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import long_run, real_time, simulation, tracking, window
+from benchmarks import long_run, real_time, simulation, tracking, virtual_axis, window
 
 PARTS = {
     "tracking": tracking.tracking,
@@ -15,6 +15,8 @@ PARTS = {
     "lateness": real_time.lateness,
     "rates": real_time.rates,
     "own-model": real_time.own_model,
+    "sync": virtual_axis.sync,
+    "shadow": virtual_axis.shadow,
     "window": window.window_figures,
 }
 

@@ -40,13 +40,14 @@ def _timing(profile, rate_hz, **link):
 
 
 @contextmanager
-def _emulating(profile):
-    command = [sys.executable, "-m", "hilbench", "emulate", profile]
+def emulating(*arguments):
+    command = [sys.executable, "-m", "hilbench", "emulate", *arguments]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
         try:
             yield server.stdout.readline().strip()
         finally:
             server.terminate()
+            server.communicate()
 
 
 def _median(runs, key):
@@ -69,10 +70,10 @@ def lateness():
 def rates():
     runs = [_timing("native-serial", 5000) for _ in range(ROUNDS)]
     yield Figure("5 kHz, emulator in the process: overruns", _median(runs, "overrun_percent"), "%", at_most=1)
-    with _emulating("native-serial") as port:
+    with emulating("native-serial") as port:
         runs = [_timing("native-serial", 2000, serial=port) for _ in range(ROUNDS)]
     yield Figure("2 kHz over a pseudo-terminal: overruns", _median(runs, "overrun_percent"), "%", at_most=1)
-    with _emulating("native-can") as port:
+    with emulating("native-can") as port:
         runs = [_timing("native-can", 1000, can=f"slcan:{port}") for _ in range(ROUNDS)]
     yield Figure("1 kHz through slcan on a pseudo-terminal: overruns", _median(runs, "overrun_percent"), "%")
 

@@ -1,12 +1,15 @@
 """Where an emulated drive's position loop is told to be: on a profile of its own, or on a master's stream."""
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 _CATCH_UP_TIME = 0.05
 """With which a stream's demand closes on its master's set-point. Jitter that is quicker is not passed on."""
 _LEAST_PATIENCE = 0.01
 _LONGEST_CYCLE = 0.25
+_REMEMBERED_INTERVALS = 64
+_BELIEVED = (0.7, 1.1)
 
 
 class SetPoint:
@@ -99,24 +102,34 @@ class Stream(SetPoint):
         self.target = angle
         self.top_speed = math.inf
         self._asked = angle
-        self._slope = self._patience = 0.0
+        self._slope = self._closing = self._patience = 0.0
         self._waited = math.inf
+        self._intervals: deque[float] = deque(maxlen=_REMEMBERED_INTERVALS)
 
     @property
     def asked(self) -> float:
         return self._asked
 
-    def aim(self, target: float, cycle: float) -> None:
-        stride, waited = target - self.target, self._waited
+    def aim(self, target: float, stated_cycle: float) -> None:
+        stride, waited, cycle = target - self.target, self._waited, stated_cycle
         if waited > max(2 * cycle, _LONGEST_CYCLE):
-            self._slope, waited = 0.0, cycle
+            self._slope = 0.0
         else:
-            # A master that skips a cycle, or has another than it states, makes a stride for the time between.
-            slopes = (stride / cycle, stride / (waited or cycle))
+            self._intervals.append(waited)
+            cycle = self._true_cycle(stated_cycle)
+            # A frame may be late, or those before it lost. The speed that goes on more smoothly says which.
+            slopes = (stride / cycle, stride / cycle / max(round(waited / cycle), 1))
             self._slope = min(slopes, key=lambda slope: abs(slope - self._slope))
         self._slope = max(-self.top_speed, min(self._slope, self.top_speed))
         self.target, self._asked, self._waited = target, target - self._slope * cycle, 0.0
-        self._patience = cycle + max(2 * cycle, 2 * waited, _LEAST_PATIENCE)
+        self._patience = cycle + max(2 * cycle, _LEAST_PATIENCE)
+
+    def _true_cycle(self, stated: float) -> float:
+        """The stated one, unless the middle half of the last intervals is clearly another."""
+        quarter = len(self._intervals) // 4
+        middle = sorted(self._intervals)[quarter : len(self._intervals) - quarter]
+        found, (shortest, longest) = sum(middle) / len(middle), _BELIEVED
+        return stated if shortest * stated < found < longest * stated or not found else found
 
     def stop_at(self, target: float) -> None:
         self.target, self._asked, self._slope = target, target, 0.0
@@ -125,7 +138,9 @@ class Stream(SetPoint):
         self._waited += step
         if self._waited > self._patience:
             self._asked, self._slope = self.target, 0.0
-        speed = self._slope + (self._asked - self.angle) / _CATCH_UP_TIME
-        self.speed = speed = max(-self.top_speed, min(speed, self.top_speed))
+        # Critically damped.
+        closing = max(-self.top_speed, min((self._asked - self.angle) / _CATCH_UP_TIME, self.top_speed))
+        self._closing += (closing - self._closing) * step * 4 / _CATCH_UP_TIME
+        self.speed = speed = max(-self.top_speed, min(self._slope + self._closing, self.top_speed))
         self._asked += self._slope * step
         self.angle += speed * step

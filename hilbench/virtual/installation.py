@@ -66,7 +66,7 @@ def install(bench: Bench) -> Installed:
         installation=_installation(plan, gains, gap),
     )
     switches = (ends[0] + gap, ends[1] - gap) if bench.emulator.limit_switches else (-math.inf, math.inf)
-    warnings = [*plan.warnings, *_unused(bench)]
+    warnings = [*(plan.warnings if bench.brake else plan.plant.warnings), *_unused(bench)]
     if bench.loop.position_gain_per_s is not None:
         warnings += check_stability(tuned, Delay(), gains)
     ideal_hold = bench.brake is None and bench.emulator.brake
@@ -82,10 +82,9 @@ def drive_settings(bench: Bench) -> ServoSettings:
 
 
 def _held(bench: Bench) -> Plan:
-    """Without a [brake], one that never slips and takes no time."""
-    if bench.brake or not bench.emulator.brake:
-        return make_plan(bench, None, manual=True)
-    brake = Brake.model_construct(torque_nm=_HOLDING_MARGIN * bench.motor.peak_torque_nm)
+    """Without a [brake] table: one that is stronger than the motor and takes no time, or one of no torque."""
+    torque = _HOLDING_MARGIN * bench.motor.peak_torque_nm * bench.emulator.brake
+    brake = bench.brake or Brake.model_construct(torque_nm=torque)
     return make_plan(bench.model_copy(update={"brake": brake}), None, manual=True)
 
 

@@ -29,8 +29,8 @@ from plant.adapters.model import ModelError
 _ATTEND_EVERY_S = 0.004
 _NOTABLE_STALL_S = 0.05
 _ON_AN_ADAPTER = (
-    "This is a real adapter, and its master will take the virtual axis for a real one. No real drive on it may "
-    "have the same number, and nothing real may depend on where this axis says it is."
+    "This is a real adapter, and its master will take the virtual axis for a real one. No real drive on it "
+    "may have the same number, and nothing real may depend on where this axis says it is."
 )
 _ENDED = "the virtual axis was stopped"
 

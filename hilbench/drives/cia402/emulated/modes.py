@@ -135,8 +135,10 @@ class CyclicTorque(Operation):
     def advance(self, elapsed: float) -> None:
         track, servo = self.track, self.servo
         servo.target_torque = self.found.value(objects.TARGET_TORQUE) * track.scales.torque
-        servo.speed_range = track.speeds_allowed()
-        self.limited = not track.low < servo.measured_angle() < track.high
+        servo.speed_range = lowest, highest = track.speeds_allowed()
+        # The servo cuts the torque to what its speed gain would make at the ends of that range.
+        reached = servo.shaft.speed + servo.target_torque / servo.speed_gain
+        self.limited = reached > highest < track.fastest or reached < lowest > -track.fastest
         self._feed_torque_forward()
 
     @property
