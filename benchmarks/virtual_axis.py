@@ -40,7 +40,7 @@ def _reply_times():
         tempfile.TemporaryDirectory() as folder,
         emulating("cia402", "--machine", "--plant", "two-mass", "--out", folder) as name,
         closing(open_can(f"slcan:{name}", 1_000_000)) as link,
-        open(os.open(name, os.O_RDONLY | os.O_NOCTTY), "rb", buffering=0) as readable,
+        os.fdopen(os.open(name, os.O_RDONLY | os.O_NOCTTY), "rb", buffering=0) as readable,
     ):
         port = Port(link, WallClock(), 1)
         for number in range(1, 4):

@@ -16,6 +16,8 @@ class Emulator(ABC, Generic[Message]):
         self.wake_at = math.inf
         """The next watchdog expiry, periodic message or delayed reply."""
         self.eeprom_writes = 0
+        self.complaint = ""
+        """The last thing that it reported without faulting, for the virtual axis's log."""
 
     @property
     def fault(self) -> str:

@@ -18,6 +18,8 @@ from hilbench.sessions.record import Ending, Event, LimitResult, RunInfo, Sessio
 MOST_ROWS_IN_MEMORY = 10_000_000
 
 _FLUSH_EVERY_S = 0.1
+# Each of these takes a millisecond, which on few processors delays a virtual axis's reply to its master.
+_SERVED_FLUSH_EVERY_S, _SERVED_JUDGED_EVERY_S = 0.5, 1.0
 # Up to this length, a logged run's channels are also kept in memory.
 _KEPT_ROWS = 200_000
 
@@ -35,6 +37,10 @@ class Recorder:
         self.events: list[Event] = []
         self.failure: str | None = None
         self._judge = Judge(info)
+        self._judged_together = _SERVED_JUDGED_EVERY_S * info.rate_hz if info.served else 1
+        self._flush_every_s = _SERVED_FLUSH_EVERY_S if info.served else _FLUSH_EVERY_S
+        self._unjudged: list[NDArray[np.float64]] = []
+        self._limits: list[LimitResult] | None = None
         self._blocks: list[NDArray[np.float64]] | None = []
         self._rows = 0
         self._flushed_at = time.monotonic()
@@ -51,14 +57,16 @@ class Recorder:
     def add_rows(self, rows: NDArray[np.float64]) -> None:
         """Keeps `rows`, which must not change afterwards."""
         if len(rows):
-            self._judge.add(rows)
+            self._unjudged.append(rows)
+            if sum(map(len, self._unjudged)) >= self._judged_together:
+                self._judge_all()
             self._rows += len(rows)
             if self.path and self._rows > _KEPT_ROWS:
                 self._blocks = None
             if self._blocks is not None:
                 self._blocks.append(rows)
             self._write(lambda writer: writer.write_rows(rows))
-        if time.monotonic() - self._flushed_at >= _FLUSH_EVERY_S:
+        if time.monotonic() - self._flushed_at >= self._flush_every_s:
             self._flushed_at = time.monotonic()
             self._write(SessionWriter.flush)
 
@@ -71,9 +79,12 @@ class Recorder:
         self._write(lambda writer: writer.write_traffic(traffic))
 
     def live_limits(self) -> list[LimitResult]:
-        return self._judge.live()
+        if self._limits is None:
+            self._limits = self._judge.live()
+        return self._limits
 
     def finish(self, ending: Ending) -> Session:
+        self._judge_all()
         result = self._judge.finish(ending)
         self._write(lambda writer: writer.finish(result))
         if self.failure and ending.cause != "bench-error":
@@ -85,6 +96,12 @@ class Recorder:
         blocks = self._blocks or [np.empty((0, len(self.info.channels)))]
         rows = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
         return session_from_rows(self.info, result, rows, self.events, self.path)
+
+    def _judge_all(self) -> None:
+        blocks, self._unjudged = self._unjudged, []
+        if blocks:
+            self._judge.add(blocks[0] if len(blocks) == 1 else np.concatenate(blocks))
+            self._limits = None
 
     def _write(self, action: Callable[[SessionWriter], None]) -> None:
         if self._writer is None:

@@ -1,9 +1,11 @@
 """Several virtual axes on one bus. The first has the master's port, and passes on all that the others hear.
 
 Each has a process of its own. They meet on a loopback socket, in slcan's lines or in a serial line's bytes.
+A bus's name ends in a password, so that no stray program reaches a real adapter through it.
 """
 
 import re
+import secrets
 import select
 import socket
 from contextlib import ExitStack, suppress
@@ -64,18 +66,20 @@ class Bus:
     def __init__(self, port: Port, profile: DriveProfile, stack: ExitStack) -> None:
         self._port, self._kind = port, bus_kind(profile)
         self._peers: list[_Peer] = []
+        self._callers: list[socket.socket] = []
+        self._password = secrets.token_hex(4)
         self._listener = stack.enter_context(socket.create_server((_LOOPBACK, 0))) if self._kind else None
         self._sockets = [self._listener] if self._listener else []
         self.port_name, self.name = port.name, None
         if self._listener:
             self._listener.setblocking(False)
-            self.name = f"bus:{self._listener.getsockname()[1]}"
+            self.name = f"bus:{self._listener.getsockname()[1]}-{self._password}"
             _take_place(self.name, profile, stack)
         stack.callback(self._see_off)
 
     def _see_off(self) -> None:
-        for peer in self._peers:
-            peer.connection.close()
+        for connection in self._sockets:
+            connection.close()
 
     def read(self, timeout: float) -> list[Any]:
         messages = self._port.read(timeout, self._sockets)
@@ -89,8 +93,10 @@ class Bus:
         )
         for peer in [peer for peer in self._peers if peer.connection in ready]:
             messages += self._hear(peer)
+        for caller in [caller for caller in self._callers if caller in ready]:
+            self._admit(caller)
         if self._listener in ready:
-            self._admit()
+            self._answer_the_door()
         return messages
 
     def write(self, messages: list[Any]) -> None:
@@ -113,33 +119,42 @@ class Bus:
                 other.send(messages)
         return messages
 
-    def _admit(self) -> None:
+    def _answer_the_door(self) -> None:
         assert self._listener
         with suppress(OSError):
-            connection = self._listener.accept()[0]
-            if len(self._peers) + 1 >= _MOST_AXES:
-                connection.close()
+            caller = self._listener.accept()[0]
+            if len(self._sockets) >= _MOST_AXES:
+                caller.close()
                 return
-            self._peers.append(_Peer(connection, self._kind == "CAN"))
-            self._sockets.append(connection)
-            connection.send(_GREETING + f"{self._kind} {self.port_name}\n".encode())
+            caller.setblocking(False)
+            self._callers.append(caller)
+            self._sockets.append(caller)
+
+    def _admit(self, caller: socket.socket) -> None:
+        self._callers.remove(caller)
+        with suppress(OSError):
+            if caller.recv(_READ_LIMIT) == self._password.encode():
+                caller.send(_GREETING + f"{self._kind} {self.port_name}\n".encode())
+                self._peers.append(_Peer(caller, self._kind == "CAN"))
+                return
+        self._sockets.remove(caller)
+        caller.close()
 
 
 class Guest:
     """The side of an axis that joins."""
 
     def __init__(self, name: str, profile: DriveProfile, stack: ExitStack) -> None:
-        found, kind = re.fullmatch(r"bus:([1-9][0-9]{0,4})", name), bus_kind(profile)
+        found, kind = re.fullmatch(r"bus:([1-9][0-9]{0,4})-([0-9a-f]{8})", name), bus_kind(profile)
         if not found or int(found[1]) > 0xFFFF:
-            raise InputError(
-                f"--join {name[:60]}: this is no bus. Give what the first axis prints, like bus:40123."
-            )
+            raise InputError(f"--join {name[:60]}: this is no bus. Give the name that the first axis prints.")
         if kind is None:
             raise InputError(f"--join: {profile.name} has one drive on each line. Give it a port of its own.")
         try:
             connection = stack.enter_context(
                 socket.create_connection((_LOOPBACK, int(found[1])), _GREETING_S)
             )
+            connection.sendall(found[2].encode())
             with connection.makefile("rb", buffering=0) as greeting:
                 line = greeting.readline(_READ_LIMIT)
         except OSError:

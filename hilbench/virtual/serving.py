@@ -85,7 +85,7 @@ class Server:
         self._journal.zero = 0.0
         if job.bench.session.record_traffic:
             axis.tap.record = self._journal.record
-        self._steering = Steering(axis.state, None, Delay(), axis.injector, self._log)
+        self._steering = Steering(axis.state, None, Delay(), axis.injector, host.event)
         self._dropping = False
 
     def warn(self, text: str) -> None:

@@ -25,7 +25,7 @@ class Watch:
         self._failures: dict[str, str] = {}
         self._remarks: dict[str, str] = {}
         self._on_stop = self._on_switch = 0
-        self._fault, self._rate = "", 0.0
+        self._fault, self._complaint, self._rate = "", "", 0.0
         self._injected_at = -math.inf
         self.enabled = False
         self.began = False
@@ -56,7 +56,10 @@ class Watch:
                 self._failures.setdefault("fault", f"the drive faulted at {time:.3f} s: {fault}")
         elif self._fault and not fault:
             self._log(Event(time, "drive", "its fault was cleared"))
-        self._fault = fault
+        if (complaint := self._drive.complaint) not in ("", self._complaint):
+            self._log(Event(time, "drive", f"the drive reported {complaint}"))
+            self._remarks.setdefault(complaint, f"The drive reported {complaint}.")
+        self._fault, self._complaint = fault, complaint
         if servo.enabled != was_enabled:
             self._log(Event(time, "state", f"drive {'enabled' if servo.enabled else 'disabled'}"))
         if servo.enabled and servo.target_torque is not None:

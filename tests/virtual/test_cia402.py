@@ -314,6 +314,7 @@ def test_a_malformed_frame_is_reported_or_ignored_and_the_move_goes_on(frame, co
     master.link.send(frame)
     master.idle(0.15)
     assert emergencies(master) == ([code] if code else [])
+    assert [f"{code:X}" in each.text for each in master.events if each.kind == "drive"] == [True] * bool(code)
     assert master.state is State.OPERATION_ENABLED and master.read(objects.SPEED) == pytest.approx(
         300, abs=15
     )

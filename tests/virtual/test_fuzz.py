@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from hilbench.drives.cia402 import codec
 from hilbench.drives.modbus import codec as modbus
+from hilbench.drives.native import codec as native_codec
 from hilbench.drives.set_points import Profile, Ramps
 from hilbench.links.base import CanFrame
 from hilbench.links.slcan import SlcanAdapter, encode_frame
@@ -83,6 +84,21 @@ def modbus_frames(luck, stand):
     return [body + modbus.crc(body).to_bytes(2, "little")]
 
 
+def native(luck, stand):
+    framing, number = stand.axis.emulator._framing, lambda: luck.choice(FLOATS)
+    sequence = (stand.axis.emulator._sequence + 1) & native_codec.SEQUENCE_MASK
+    if luck.random() < 0.9:
+        return framing.encode(native_codec.COMMAND, sequence, native_codec.COMMAND_BODY.pack(number(), 0, 0))
+    setup = native_codec.SETUP_BODY.pack(*(luck.choice((1.0, 1.0, number())) for _ in range(5)), 100_000)
+    action = native_codec.Action
+    return [
+        *framing.encode(native_codec.HELLO, 0, bytes([native_codec.VERSION])),
+        *framing.encode(native_codec.CONTROL, 0, bytes([action.RESET])),
+        *framing.encode(native_codec.SETUP, 0, setup),
+        *framing.encode(native_codec.CONTROL, 0, bytes([action.ENABLE])),
+    ]
+
+
 def damaged(luck, data):
     at = luck.randrange(len(data))
     return data if luck.random() < 0.9 else data[:at] + luck.randbytes(luck.randrange(4)) + data[at + 1 :]
@@ -111,6 +127,7 @@ FUZZERS = {
     "odrive-0.6": odrive,
     "odrive-ascii": ascii_lines,
     "a6-rs": modbus_frames,
+    "native-serial": native,
 }
 
 

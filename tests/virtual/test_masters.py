@@ -170,10 +170,14 @@ def far_side(folder, *settings):
             process.kill()
 
 
-def test_a_shadow_run_measures_the_torque_that_it_predicts_and_sigterm_gives_the_verdict(tmp_path):
-    with far_side(tmp_path, "limit[1].channel=position_mm", "limit[1].max=90") as (process, port):
+def test_a_shadow_run_measures_what_it_predicts_fit_finds_the_mass_and_sigterm_gives_the_verdict(tmp_path):
+    mass = "train.part[3].mass_kg"
+    with far_side(tmp_path, f"{mass}=44", "limit[1].channel=position_mm", "limit[1].max=90") as (
+        process,
+        port,
+    ):
         assert re.fullmatch(r"/dev/pts/\d+", port)
-        session = hilbench.run(LIFT, SHADOW | {"drive.can": f"slcan:{port}"}, confirm=True)
+        session = hilbench.run(LIFT, SHADOW | {"drive.can": f"slcan:{port}", mass: 44}, confirm=True)
         process.send_signal(signal.SIGTERM)
         out, err = process.communicate(timeout=LONG_S)
     assert session.result.ending.cause == "completed", session.result.reason
@@ -182,28 +186,22 @@ def test_a_shadow_run_measures_the_torque_that_it_predicts_and_sigterm_gives_the
         np.median(session[name][moving]) for name in ("motor_torque_nm", "model_torque_nm")
     )
     assert measured == pytest.approx(predicted, rel=0.03)
+    found = hilbench.fit(session, LIFT, keys=[mass]).estimates[mass]
+    assert (found.start, found.value) == (40, pytest.approx(44, rel=0.02))
     far = json.loads(out)
     assert (process.returncode, far["verdict"]) == (1, "fail") and "position_mm" in far["reason"]
     assert "drive enabled" in err and "Traceback" not in err
     assert not hilbench.open_session(tmp_path / "far.mcap").damage
 
 
-def test_fit_finds_a_mass_that_was_changed_on_the_far_side_whose_log_survives_a_kill(tmp_path):
-    with far_side(tmp_path, "train.part[3].mass_kg=44") as (process, port):
-        session = hilbench.run(LIFT, SHADOW | {"drive.can": f"slcan:{port}"}, confirm=True)
-        until(
-            lambda: (
-                "drive disabled"
-                in [event.text for event in hilbench.open_session(tmp_path / "far.mcap").events]
-            )
-        )
+def test_the_log_survives_a_kill(tmp_path):
+    with far_side(tmp_path, "emulator.brake=false") as (process, _):
+        until(lambda: "end stop" in str(hilbench.open_session(tmp_path / "far.mcap").events))
         process.kill()
         # The loop's process shares this pipe, so it has ended too when this returns.
         assert "Traceback" not in process.communicate(timeout=LONG_S)[1]
-    found = hilbench.fit(session, keys=["train.part[3].mass_kg"])
-    assert found.estimates["train.part[3].mass_kg"].value == pytest.approx(44, rel=0.02)
     far = hilbench.open_session(tmp_path / "far.mcap")
-    assert far.verdict == "incomplete" and far["position_mm"].max() > 105
+    assert far.verdict == "incomplete" and far["position_mm"].min() < 0
 
 
 def test_the_manuals_example_passes(tmp_path):

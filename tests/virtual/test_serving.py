@@ -38,7 +38,7 @@ def read(end, count=1, also=None):
     return messages
 
 
-def join(bus, profile, stack):
+def join(bus, profile, stack, name=None):
     """The first axis must be reading meanwhile."""
     done = threading.Event()
 
@@ -49,7 +49,7 @@ def join(bus, profile, stack):
     thread = threading.Thread(target=admit)
     thread.start()
     try:
-        return Guest(bus.name, profile, stack)
+        return Guest(name or bus.name, profile, stack)
     finally:
         done.set()
         thread.join()
@@ -81,6 +81,8 @@ def test_axes_on_one_can_bus_hear_the_master_and_each_other(stack):
         ):
             with pytest.raises(hilbench.InputError, match=words):
                 join(first, profile, stack)
+        with pytest.raises(hilbench.InputError, match="no virtual axis"):
+            join(first, drive(node=4), stack, first.name[:-8] + "0" * 8)
     with pytest.raises(Halt, match="has ended"):
         read(second)
 
@@ -88,7 +90,7 @@ def test_axes_on_one_can_bus_hear_the_master_and_each_other(stack):
 def test_a_bus_that_is_not_there_is_refused(stack):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
-        for name in ("can0", "bus:99999", f"bus:{unused.getsockname()[1]}"):
+        for name in ("can0", "bus:99999-01234567", f"bus:{unused.getsockname()[1]}-01234567"):
             with pytest.raises(hilbench.InputError, match="--join"):
                 Guest(name, drive(), stack)
 

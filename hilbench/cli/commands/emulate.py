@@ -12,6 +12,8 @@ from hilbench.errors import HilbenchError, InputError
 
 _MACHINE = "Virtual axis"
 _POLL_S = 0.05
+# So that a pipe which nobody reads never fills.
+_MOST_EVENTS_SHOWN = 300
 
 
 def _of_machine(flag: str, text: str, metavar: str | None = None) -> Any:
@@ -100,7 +102,7 @@ def _serve_machine(profile: str, bench: Any, keys: dict[str, Any], as_json: bool
                 warn(f"Warning: {warning}")
             told = 0
             while not (caught or axis.wait(_POLL_S)):
-                for event in (events := axis.events)[told:]:
+                for event in (events := axis.events)[told:_MOST_EVENTS_SHOWN]:
                     warn(f"{event.time_s:9.3f} s  {event.text}", "")
                 told = len(events)
     except KeyboardInterrupt:

@@ -211,6 +211,7 @@ class Cia402Emulator(Emulator[CanFrame]):
             found.put(objects.ERROR_CODE, code)
         if code:
             found.push(objects.PAST_ERROR, code)
+        self.complaint = emergency_text(code) if code and self.axis.state not in FAULTED else ""
         if self.nmt_state is not NodeState.STOPPED:
             self._outbox.append(codec.emergency(self.node, code, register))
 
