@@ -96,7 +96,7 @@ def _serve_machine(profile: str, bench: Any, keys: dict[str, Any], as_json: bool
     try:
         with on_signals(stop), virtual_axis(profile, bench, **keys) as axis:
             print(axis.port, flush=True)
-            joining = f" Another axis shares its bus with --join {axis.bus}" if axis.bus else ""
+            joining = f"\nFor another axis on its bus: --join {axis.bus}" if axis.bus else ""
             warn(f"A virtual axis with an emulated {profile}; no hardware. Ctrl-C ends it.{joining}", "")
             for warning in axis.warnings:
                 warn(f"Warning: {warning}")
