@@ -200,8 +200,10 @@ def test_resetting_communication_keeps_the_motion_and_resetting_the_node_does_no
 def test_a_store_is_counted_and_survives_a_restart():
     rig = Rig()
     rig.port.write(objects.ABORT_OPTION, 2)
+    rig.port.write(objects.ACCELERATION, 77)
     rig.port.write(objects.STORE, 0x65766173)
     rig.drive.restart(rig.clock.now())
+    assert rig.port.read(objects.ACCELERATION) == 77
     assert (rig.drive.eeprom_writes, rig.port.read(objects.ABORT_OPTION)) == (1, 2)
 
 

@@ -18,7 +18,6 @@ _EVENT_DRIVEN = 255
 _SLOTS = 8
 _PAST_ERRORS = 4
 _EVENT_TIME_MS = 50
-_INCREMENTS = 0x00B5_0000
 _BARE_ROTOR = Installation(10_000 * RPM, 50_000 * RPM, 300 * RPM, 2 * REV, None)
 _POSITION_WINDOW = REV / 100
 _TORQUE_LIMITS = (
@@ -207,7 +206,6 @@ def _add_positioning(found: Dictionary) -> None:
     _add_count(found, objects.LOWEST_POSITION, 2)
     _add_count(found, objects.SWITCH_SEARCH_SPEED, 2)
     found.add(objects.HOMING_METHOD, HERE[-1])
-    found.add(objects.POSITION_UNIT, _INCREMENTS, "ro")
     found.add(objects.HALT_OPTION, 1)
     found[objects.HALT_OPTION.address].low, found[objects.HALT_OPTION.address].high = 1, 2
 

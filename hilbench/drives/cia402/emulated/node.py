@@ -38,6 +38,9 @@ _GUARD_WATCH = (Emergency.HEARTBEAT_LOST, -1)
 _END_GUARDING = {
     each.address for each in (objects.HEARTBEAT_PERIOD, objects.GUARD_TIME, objects.LIFE_TIME_FACTOR)
 }
+_STORED_THOUGH_MAPPABLE = {
+    each.address for each in (objects.PROFILE_SPEED, objects.ACCELERATION, objects.DECELERATION)
+}
 _TOGGLE = 0x80
 _SYNC_PATIENCE = 1.5
 _NMT_STATES: dict[int, NodeState] = {
@@ -356,7 +359,7 @@ class Cia402Emulator(Emulator[CanFrame]):
             raise Refused(Abort.NOT_STORED)
         self.eeprom_writes += 1
         for address, variable in self.dictionary.items():
-            if variable.writable and not variable.mappable:
+            if variable.writable and (address in _STORED_THOUGH_MAPPABLE or not variable.mappable):
                 self._stored[address] = replace(variable)
 
 
