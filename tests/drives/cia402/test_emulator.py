@@ -34,7 +34,7 @@ def exchange(drive, request):
         ["2f406000 00000000", "80406000 13000706"],
         ["2b076000 04000000", "80076000 31000906"],
         ["2b076000 ffff0000", "80076000 32000906"],
-        ["2f606000 08000000", "80606000 30000906"],
+        ["2f606000 07000000", "80606000 30000906"],
         ["e0001000 00000000", "80001000 01000405"],
         ["23101001 00000000", "80101001 20000008"],
         ["40081000 00000000", "41081000 18000000", "70000000 00000000", "80081000 00000305"],
@@ -200,8 +200,10 @@ def test_resetting_communication_keeps_the_motion_and_resetting_the_node_does_no
 def test_a_store_is_counted_and_survives_a_restart():
     rig = Rig()
     rig.port.write(objects.ABORT_OPTION, 2)
+    rig.port.write(objects.ACCELERATION, 77)
     rig.port.write(objects.STORE, 0x65766173)
     rig.drive.restart(rig.clock.now())
+    assert rig.port.read(objects.ACCELERATION) == 77
     assert (rig.drive.eeprom_writes, rig.port.read(objects.ABORT_OPTION)) == (1, 2)
 
 
