@@ -10,7 +10,7 @@ from hilbench.studies.fit.replay import Replay
 UNBALANCE = "a load that follows the angle, as an unbalance does"
 
 # A term must explain this share of the misfit, and more than chance would.
-_LEAST_SHARE, _LEAST_SHARE_OF_NOISE = 0.1, 0.3
+_LEAST_SHARE = 0.05
 _BY_CHANCE_BINS = 40
 _MOST_TERMS = 3
 # A term that the fitted keys can imitate this closely says nothing by itself.
@@ -32,7 +32,7 @@ def rivals_of(
     known, target = np.vstack([jacobian, pull * np.eye(count)]), np.append(-errors, np.zeros(count))
     terms = {name: np.pad(np.transpose(columns), ((0, count), (0, 0))) for name, columns in seen.items()}
     least, found = (
-        max(_LEAST_SHARE_OF_NOISE if noisy else _LEAST_SHARE, _BY_CHANCE_BINS / len(errors)),
+        max(_LEAST_SHARE, (2 if noisy else 1) * _BY_CHANCE_BINS / len(errors)),
         Rivals([], {}),
     )
     for depth in range(_MOST_TERMS):
