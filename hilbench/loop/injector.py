@@ -91,9 +91,8 @@ class Injector:
                 self.update(time)
 
     @property
-    def is_acting(self) -> bool:
-        """With a fault that lasts."""
-        return any(self._faults[number].kind not in ONE_OFF_FAULTS for number in self._active)
+    def acting(self) -> list[Fault]:
+        return [self._faults[number] for number in sorted(self._active)]
 
     @property
     def link_is_severed(self) -> bool:

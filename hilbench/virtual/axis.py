@@ -157,8 +157,7 @@ class MachineAxis:
         c, port, servo, shaft, ring = self.state.control, self._port, self._servo, self.shaft, self._ring
         torque_scale, speed_scale, time = shaft.torque_scale, shaft.speed_scale, self._time
         self.ticks += 1
-        if self.injector.is_acting:
-            self.watch.note_injected(time)
+        self.watch.note_injected(time, self.injector.acting, begun=False)
         self.watch.look_at_drive(time)
         self.watch.look_at_load(time, float(port["position"]), float(port["rate"]))
         self._reference.follow(self.period)
@@ -174,8 +173,11 @@ class MachineAxis:
         changed = observe(c, port, self.state.triggers, ring.rows, mean_square, self.watch.began)
         ring.counters[WRITTEN if room else DROPPED] += 1
         if changed:
-            self.watch.note_injected(time)
+            before = self.injector.acting
             self.injector.update(time)
+            self.watch.note_injected(
+                time, [each for each in self.injector.acting if each not in before], begun=True
+            )
         self._wire_sensors()
         if servo.enabled and c["heat"] > TRIPPING_HEAT:
             self.emulator.trip(time)

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from hilbench.bench.own_code import blaming, model_files, require_allowed
 from hilbench.bench.schema import Bench
 from hilbench.bench.surroundings import Brake
@@ -12,6 +14,7 @@ from hilbench.control.plan import Plan, make_plan
 from hilbench.couplings.tuning import check_stability, tune
 from hilbench.drives.servo import CONTROL_STEP, Installation, ServoSettings
 from hilbench.rig.emulated_motor import servo_settings
+from plant.duty import sample_move
 from plant.machines.built_in import BuiltInPlant
 
 _HOLDING_MARGIN = 2.0
@@ -109,8 +112,14 @@ def _installation(plan: Plan, gains: Gains, switch_to_stop: float) -> Installati
     # Homing stops within a quarter of the way from the switch to the stop.
     homing = math.sqrt(stop * switch_to_stop * plan.lowest_ratio / 2) if switch_to_stop else math.inf
     error = trips.following_error(plan, gains) * plan.highest_ratio
+    ramp = min(_GENTLE_SHARE * plan.usable_acceleration, top / _SHORTEST_RAMP_S)
+    if math.isfinite(plan.slowest_mode):
+        # What rings must be moved as gently as the bench's own move does it, to meet that move's limits.
+        own = float(np.abs(sample_move(bench.build_move()).acceleration).max()) * plan.lowest_ratio
+        ramp = min(ramp, own / 2 or ramp)
+        homing = min(homing, ramp / plan.slowest_mode * math.tau)
     return Installation(
-        acceleration=min(_GENTLE_SHARE * plan.usable_acceleration, top / _SHORTEST_RAMP_S) * scale,
+        acceleration=ramp * scale,
         stop_deceleration=stop * scale,
         homing_speed=min(homing, _FASTEST_HOMING_SHARE * top) * scale,
         following_error=error * scale,

@@ -1,9 +1,11 @@
 """What happens to a virtual axis that its log must tell, and its verdict answer for."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
+from hilbench.bench.faults import LINK_FAULTS, Fault
 from hilbench.drives.emulator import Emulator
 from hilbench.rig.machine_shaft import MachineShaft
 from hilbench.sessions.record import Event
@@ -13,6 +15,10 @@ _SIDES = {-1: "lower", 1: "upper"}
 _CLEAR_SHARE = 1e-3
 """Of the span: a load that bounces on a stop, or a switch that chatters, is one event."""
 _EXCUSE_LASTS_S = 1.0
+_DISABLING = ("jam", "stuck")
+"""No master can work on under these, however long ago they began."""
+_SILENCE = re.compile(r"8130|8250|watchdog|communication|time-out", re.IGNORECASE)
+"""How the drives word a master that they no longer hear."""
 
 
 class Watch:
@@ -26,7 +32,7 @@ class Watch:
         self._remarks: dict[str, str] = {}
         self._on_stop = self._on_switch = 0
         self._fault, self._complaint, self._rate = "", "", 0.0
-        self._injected_at = -math.inf
+        self._excused_at = self._link_excused_at = -math.inf
         self.enabled = False
         self.began = False
         """Whether the drive has ever been enabled."""
@@ -40,9 +46,13 @@ class Watch:
     def remarks(self) -> list[str]:
         return list(self._remarks.values())
 
-    def note_injected(self, time: float) -> None:
-        """A fault of the bench's acts now. That the drive trips on it is no failure."""
-        self._injected_at = time
+    def note_injected(self, time: float, faults: list[Fault], begun: bool) -> None:
+        """To trip on an injected fault is no failure. A mild one excuses only as it begins."""
+        for fault in faults:
+            if fault.kind in LINK_FAULTS:
+                self._link_excused_at = time
+            elif fault.sensor != "torque" and (begun or fault.kind in _DISABLING):
+                self._excused_at = time
 
     def look_at_drive(self, time: float) -> None:
         servo, was_enabled, fault = self._drive.servo, self.enabled, self._drive.fault
@@ -50,9 +60,12 @@ class Watch:
         self.began |= servo.enabled
         if fault and not self._fault:
             self._log(Event(time, "drive", f"the drive faulted: {fault}"))
-            if was_enabled and time - self._injected_at <= _EXCUSE_LASTS_S:
+            silence = bool(_SILENCE.search(fault))
+            if time - (self._link_excused_at if silence else self._excused_at) <= _EXCUSE_LASTS_S:
                 self._remarks.setdefault("fault", f"The drive faulted on an injected fault: {fault}.")
-            elif was_enabled:
+            elif silence and not was_enabled:
+                self._remarks.setdefault("silence", f"While it was disabled, the drive reported {fault}.")
+            else:
                 self._failures.setdefault("fault", f"the drive faulted at {time:.3f} s: {fault}")
         elif self._fault and not fault:
             self._log(Event(time, "drive", "its fault was cleared"))

@@ -347,3 +347,17 @@ def test_a_set_point_may_come_in_a_later_pdo_than_its_controlword():
         master.link.send(frame)
     master.idle(0.5)
     assert master.place == pytest.approx(30, abs=0.05)
+
+
+def test_a_move_with_no_speed_never_reaches_its_target():
+    master = Master().enable(1, profile_speed=0)
+    master.start(COUNTS)
+    master.idle(0.2)
+    assert not master.bit(10)
+
+
+def test_the_position_offset_moves_a_cyclic_target_by_itself():
+    master = Master().enable(8)
+    master.set(target_position=0, position_offset=COUNTS // 100)
+    master.idle(0.5)
+    assert master.place == pytest.approx(20.1, abs=0.005)

@@ -1,16 +1,19 @@
 """What the machine does behind a virtual axis, and how that is judged. On simulated time."""
 
 import math
+import tomllib
 
 import numpy as np
 import pytest
 
 import hilbench
+from hilbench.bench.template import starting_file
 from hilbench.drives.base import Command, DriveSetup
 from hilbench.drives.cia402 import objects
 from hilbench.drives.cia402.codec import State
 from hilbench.drives.registry import profile_names, protocol_named
 from hilbench.errors import InputError
+from hilbench.links.base import CanFrame
 from hilbench.units import RPM
 from tests.virtual.stand import COUNTS, LIFT, WEIGHT_NM, Master, Stand, counts
 
@@ -253,3 +256,38 @@ def test_the_commands_work_on_its_log(cli, tmp_path):
     assert "601" in (tmp_path / "a.asc").read_text()
     refused = cli("run", "--like", "a.mcap")
     assert refused.status == 2 and "virtual axis" in refused.err
+
+
+@pytest.mark.parametrize(
+    "mild", [{"kind": "noise", "sensor": "torque", "value_nm": 0.01}, {"kind": "friction", "value_n": 1}]
+)
+@pytest.mark.parametrize("mistake", ["jump", "silence"])
+def test_a_standing_fault_does_not_excuse_the_masters_own_mistake(mild, mistake):
+    master = Master(keys={"fault": [mild | {"at_s": 0}]}).enable(8)
+    master.idle(1.1)
+    if mistake == "jump":
+        master.set(target_position=15 * COUNTS)
+    else:
+        master.set(watch=0x7F0000 | 50)
+        master.link.send(CanFrame(0x77F, b"\x05"))
+    master.idle(0.5)
+    result = master.finish().result
+    assert result.verdict == "fail" and "the drive faulted" in result.reason
+
+
+def test_a_fit_leaves_out_the_time_in_which_the_brake_holds():
+    master = Master().enable(1)
+    for target in (4, 0):
+        master.move(target * COUNTS)
+    master.set(controlword=0x06)
+    master.idle(1)
+    found = hilbench.fit(master.finish(), LIFT, {"train.part[3].mass_kg": 30}, keys=["train.part[3].mass_kg"])
+    assert found.values["train.part[3].mass_kg"] == pytest.approx(40, rel=0.01)
+
+
+@pytest.mark.parametrize("kind", ["hoist", "robot-joint", "belt", "antenna"])
+def test_an_elastic_starter_meets_its_own_limits_on_the_drives_ramps(kind):
+    master = Master(bench=tomllib.loads(starting_file(kind))).enable(1)
+    master.move(COUNTS)
+    result = master.finish().result
+    assert result.verdict == "pass", result.reason

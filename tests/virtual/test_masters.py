@@ -197,6 +197,8 @@ def test_a_shadow_run_measures_what_it_predicts_fit_finds_the_mass_and_sigterm_g
 def test_the_log_survives_a_kill(tmp_path):
     with far_side(tmp_path, "emulator.brake=false") as (process, _):
         until(lambda: "end stop" in str(hilbench.open_session(tmp_path / "far.mcap").events))
+        # An event may reach the file before the rows that led to it.
+        until(lambda: (hilbench.open_session(tmp_path / "far.mcap")["position_mm"] < 0).any())
         process.kill()
         # The loop's process shares this pipe, so it has ended too when this returns.
         assert "Traceback" not in process.communicate(timeout=LONG_S)[1]

@@ -124,3 +124,13 @@ def test_the_ascii_protocol_moves_it_too(lines):
     drive.idle(0.01)
     assert float(b"".join(drive.heard).split()[0]) == pytest.approx(3, abs=1e-3)
     assert drive.place == pytest.approx(50, abs=0.01)
+
+
+def test_a_drive_that_faults_as_it_is_enabled_fails(dbc):
+    drive = Odrive(dbc).enable("POSITION_CONTROL", "PASSTHROUGH")
+    drive.send("Set_Axis_State", Axis_Requested_State="IDLE")
+    drive.idle(0.05)
+    drive.send("Set_Controller_Mode", Control_Mode="POSITION_CONTROL", Input_Mode=4)
+    drive.send("Set_Axis_State", Axis_Requested_State="CLOSED_LOOP_CONTROL")
+    drive.idle(0.05)
+    assert "invalid input mode" in drive.finish().result.reason

@@ -110,7 +110,12 @@ def _with_unbalance(solution: Solution, tick: Tick) -> Solution | None:
     values = {angle: cmath.phase(guess) / DEG} | ({} if value_of(bench, size) else {size: abs(guess)})
     found = search(changed(bench, values), list(dict.fromkeys([*problem.keys, size, angle])), recording, tick)
     better = matches(found) and 1 - found.explained < _LEFT_BY_UNBALANCE * (1 - solution.explained)
-    return found if better else None
+    # Two more keys improve any poor match, so the unbalance must also show itself.
+    return (
+        found
+        if better and (found.explained > _WELL_EXPLAINED or not estimates_of(found)[size].reason)
+        else None
+    )
 
 
 def _assumptions(bench: Bench, estimates: dict[str, Estimate]) -> list[str]:

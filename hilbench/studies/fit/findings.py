@@ -41,6 +41,7 @@ _MOST_NOISE_SHARE = 0.25
 # Shares of the RMS torque: slow misfit that is worth a warning, and what is nothing beside a steady load.
 _DOUBTFUL_SHARE = 0.005
 _TRIFLING_SHARE = 0.02
+_STEADY_SHARE = 0.1
 _STRETCHES = 40
 _CLEARLY_WORSE = 1.1
 # The RMS of Gaussian noise is 1.5 times its median size.
@@ -53,8 +54,16 @@ _ONLY_NOISE = "in this record only noise varies what it acts on"
 def matches(solution: Solution) -> bool:
     torque = solution.problem.replay.recording.rms_torque
     # A steady torque has no variation to explain, and can still give one value.
-    steady = len(solution.problem.keys) == 1 and rms(solution.errors) < _TRIFLING_SHARE * torque
-    return solution.explained >= LEAST_EXPLAINED or steady
+    steady = len(solution.problem.keys) == 1 and rms(solution.errors) < _STEADY_SHARE * torque
+    return steady or (solution.explained >= LEAST_EXPLAINED and not _is_mistimed(solution))
+
+
+def _is_mistimed(solution: Solution) -> bool:
+    """The delay between torque and speed ended on the edge of its search, so it stands for something else."""
+    return (
+        bool(abs(solution.vector[-1]) > 0.99 * solution.problem.box.high[-1])
+        and solution.explained < _FAIRLY_EXPLAINED
+    )
 
 
 def estimates_of(solution: Solution) -> dict[str, Estimate]:
@@ -156,8 +165,8 @@ def misfit_note(solution: Solution) -> str | None:
     hint = f" Much of the misfit looks like {likeliest}." if likeliest and shares[likeliest] > 0.3 else ""
     if not matches(solution):
         return (
-            f"The model explains {100 * solution.explained:.0f} % of the variation, and a fit needs "
-            f"{100 * LEAST_EXPLAINED:.0f} %.{hint} {check} A good record speeds up and slows down, both ways."
+            f"The model explains only {100 * solution.explained:.0f} % of the variation.{hint} {check} "
+            "A good record speeds up and slows down, both ways."
         )
     if (share := _slow_misfit(solution)) > _DOUBTFUL_SHARE:
         return f"The model misses the record by {100 * share:.2g} %, beyond noise, {doubt}{hint} {check}"

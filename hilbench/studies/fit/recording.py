@@ -107,6 +107,10 @@ def from_session(session: Session, own_bench: Bench, bench: Bench, start: float 
     speed = column(Column.SPEED if info.coupling in ("offset", "dyno") else Column.SPEED_DRIVE)
     torque = column(Column.TORQUE)
     kept = under_full_load(column(Column.PHASE)) & np.isfinite(speed + torque)
+    notes: tuple[str, ...] = ()
+    if info.served:
+        kept &= _longest_enabled(session)
+        notes = ("Only the longest stretch in which the drive was enabled is fitted.",)
     if shadow:
         kept &= column(Column.FEEDBACK_AGE) == 0
     predicted = np.linalg.norm(column(Column.TORQUE_REF)[kept])
@@ -121,7 +125,21 @@ def from_session(session: Session, own_bench: Bench, bench: Bench, start: float 
         start_position(name, float(column(Column.POSITION)[kept][0]) * bench.coordinate.si, bench, start, []),
         stepped=not shadow,
         unloaded=shadow and bool(free),
+        notes=notes,
     )
+
+
+def _longest_enabled(session: Session) -> NDArray[np.bool_]:
+    """While a virtual axis is disabled, its brake carries the load."""
+    time = session.column(Column.TIME)
+    on, off = (
+        [each.time_s for each in session.events if each.text == f"drive {word}"]
+        for word in ("enabled", "disabled")
+    )
+    start, end = max(
+        zip(on, [*off, time[-1]], strict=False), key=lambda span: span[1] - span[0], default=(0, 0)
+    )
+    return (time > start) & (time < end)
 
 
 def under_full_load(phase: Array) -> NDArray[np.bool_]:

@@ -165,4 +165,4 @@ def _is_likelier(axis: Fit, plain: Fit) -> bool:
         for each in (inertia, mass)
     ]
     left, rival = (1 - (each.explained or 0.0) for each in (axis, plain))
-    return near[1] and left < (2.0 if near[0] else 0.5) * rival
+    return near[1] and left < (2.0 if near[0] else 0.0 if inertia.value else 0.5) * rival

@@ -92,7 +92,9 @@ class ProfilePosition(Profiled):
 
     @property
     def status(self) -> int:
-        reached = self._at_rest and self.stands if self.halted else self._arrived and not self.limited
+        # With no profile speed, the set-point rests short of its target.
+        short = self.limited or (self._planned is not None and self._planned[0] != self._profile.angle)
+        reached = self._at_rest and self.stands if self.halted else self._arrived and not short
         return TARGET_REACHED * reached | BIT_12 * self._acknowledged
 
     @property
@@ -134,13 +136,15 @@ class CyclicPosition(Positioning):
 
     def begin(self, speed: float) -> None:
         self._wanted = self.servo.measured_angle()
+        self._counts: int | None = None
         self._stream = Stream(self._wanted)
         self._follow(self._stream)
 
     def obey(self, written: Set[Address], raised: int) -> None:
         found, track = self.found, self.track
-        if objects.TARGET_POSITION.address in written:
-            counts = found.value(objects.TARGET_POSITION) + found.value(objects.POSITION_OFFSET)
+        counts = found.value(objects.TARGET_POSITION) + found.value(objects.POSITION_OFFSET)
+        if objects.TARGET_POSITION.address in written or self._counts not in (None, counts):
+            self._counts = counts
             # The short way round, so that an endless axis can run through the end of the counter.
             last = track.counts_at(self._wanted)
             self._wanted = track.angle_at(last + wrapped(counts - last), self._wanted)
