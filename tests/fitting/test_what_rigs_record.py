@@ -188,3 +188,14 @@ def test_a_filtered_speed_is_not_taken_for_viscous_friction(write):
     found = fit(write({"time_s": time[100:], "speed_rad_s": reported[100:], "torque_nm": torque[100:]}))
     assert "train.part[1].viscous_nm_s" in found.undetermined
     assert found.values["train.part[1].inertia_kg_m2"] == pytest.approx(0.01, rel=0.1)
+
+
+def test_a_steady_weight_gives_one_mass_though_the_torque_shows_no_acceleration(write):
+    lift = train({"kind": "screw", "lead_mm": 10}, {"kind": "mass", "mass_kg": 40, "incline_deg": 90})
+    columns = {
+        "time_s": TIME,
+        "speed_rad_s": np.minimum(60 * TIME, 150),
+        "torque_nm": 44 * 9.81 * 0.01 / 2 / np.pi + 1e-3 * np.sin(40 * TIME),
+    }
+    found = fit(write(columns), lift, keys="train.part[3].mass_kg").estimates["train.part[3].mass_kg"]
+    assert found.low < 44 < found.high and found.value == pytest.approx(44, rel=0.02)

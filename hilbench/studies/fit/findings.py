@@ -182,14 +182,26 @@ def _along(solution: Solution, index: int) -> Array:
     return np.asarray(np.eye(len(solution.vector))[index])
 
 
+def _shifts(solution: Solution, slope: Array) -> tuple[float, float]:
+    """How far down and up a wrong model may have moved the quantity."""
+    if solution.explained >= LEAST_EXPLAINED:
+        return solution.shifts(slope)
+    # A single key rests on the steady torque, of which the variation says nothing. All the misfit may be its.
+    reach = abs(float(slope[0])) * rms(solution.errors) / (rms(solution.jacobian[:, 0]) + 1e-300)
+    return reach, reach
+
+
 def _interval(solution: Solution, slope: Array, value: float) -> tuple[float, float]:
-    half, (down, up) = solution.half_width(slope), solution.shifts(slope)
+    half, (down, up) = solution.half_width(slope), _shifts(solution, slope)
     return value - down - half, value + up + half
 
 
 def _is_sure(solution: Solution, slope: Array, value: float) -> bool:
     """Of not being wrong by a factor of two."""
-    margin, (less, more) = _SAFE_WIDTHS * solution.half_width(slope), solution.shifts(np.sign(value) * slope)
+    margin, (less, more) = (
+        _SAFE_WIDTHS * solution.half_width(slope),
+        _shifts(solution, np.sign(value) * slope),
+    )
     return less + margin < abs(value) / 2 and more + margin < abs(value)
 
 
@@ -233,7 +245,7 @@ def _reason(solution: Solution, index: int) -> str | None:
         if abs(value - end) < min(half, 2e-2 * max(abs(end), 1.0)):
             return f"the search ended at its edge, {end * problem.scales[index]:.3g}"
     if not sure:
-        if _SAFE_WIDTHS * half < abs(value) / 2 and max(solution.shifts(slope)) > half:
+        if _SAFE_WIDTHS * half < abs(value) / 2 and max(_shifts(solution, slope)) > half:
             return "it depends on something that the record shows and the model lacks"
         return "in this record its effect is lost in the noise, or is that of other keys together"
     # Noise that a drive has filtered looks like acceleration, and then shows in the misfit alone.
