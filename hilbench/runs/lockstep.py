@@ -3,11 +3,15 @@
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from hilbench.control.halt import Halt
 from hilbench.loop.engine import execute
 from hilbench.loop.job import Job, Request
 from hilbench.loop.ring import TAKEN, WRITTEN, Ring
 from hilbench.runs.recorder import Recorder
+from hilbench.runs.spectators import current_spectator
 from hilbench.sessions.record import Event, RunInfo, Session, Traffic
 
 _RING_ROWS = 32_768
@@ -29,14 +33,15 @@ class _Host:
 
     def __init__(self, log: Path | None, watcher: Watcher) -> None:
         self.ring = Ring(_RING_ROWS)
-        self._log, self._watcher = log, watcher
+        self._log, self._watcher, self._spectator = log, watcher, current_spectator()
 
     def ready(self, info: RunInfo) -> None:
         self.recorder = Recorder(info, self._log)
+        self._spectator.began(info)
 
     def attend(self, time: float) -> list[Request]:
         if self.ring.waiting >= _ROWS_PER_BLOCK:
-            self.recorder.add_rows(self.ring.take())
+            self.make_room()
         if self.recorder.failure:
             raise Halt("bench-error", self.recorder.failure)
         if halt := self._watcher(self.recorder.info, time):
@@ -47,13 +52,17 @@ class _Host:
         """Nothing long comes before a run on simulated time."""
 
     def make_room(self) -> None:
-        self.recorder.add_rows(self.ring.take())
+        self._record(self.ring.take())
 
     def drain(self) -> None:
         """The last rows are never written over, so they need no copy if they lie in one piece."""
         ring = self.ring
         whole = ring.counters[TAKEN] == 0 and ring.counters[WRITTEN] > ring.capacity / 2
-        self.recorder.add_rows(ring.rows[: ring.counters[WRITTEN]] if whole else ring.take())
+        self._record(ring.rows[: ring.counters[WRITTEN]] if whole else ring.take())
+
+    def _record(self, rows: NDArray[np.float64]) -> None:
+        self.recorder.add_rows(rows)
+        self._spectator.rows(rows)
 
     def event(self, event: Event) -> None:
         self.recorder.add_event(event)

@@ -21,6 +21,7 @@ from hilbench.runs.gate import Confirm
 from hilbench.runs.live import LiveRun, discard_if_empty
 from hilbench.runs.messages import INTERRUPTED
 from hilbench.runs.signals import on_signals
+from hilbench.runs.spectators import current_spectator
 from hilbench.sessions.record import RunInfo, Session
 
 Progress = Callable[[float], object]
@@ -150,6 +151,7 @@ def run_job(
             raise
         finally:
             discard_if_empty(path)
+    current_spectator().ended(session)
     ending = session.result.ending
     if watch.raised:
         for warning in ending.warnings if ending else ():
@@ -208,7 +210,7 @@ class _Watch:
 
 
 def _follow(live: LiveRun, confirm: Confirm, watch: _Watch) -> Session:
-    watch.live = live
+    watch.live, spectator = live, current_spectator()
     try:
         while live.state == "connecting" and not watch.signal:
             live.wait(_POLL_S)
@@ -217,15 +219,17 @@ def _follow(live: LiveRun, confirm: Confirm, watch: _Watch) -> Session:
         if not (live.info and watch.is_confirmed(confirm, live.info)):
             raise gate.NotConfirmed
         watch.before_enabling()
+        spectator.began(live.info)
         live.enable()
         while not live.wait(_POLL_S):
             watch.began = watch.began or live.state in ("running", "stopping")
             live.keep_alive()
-            live.new_rows()
+            spectator.rows(live.new_rows())
             if watch.began and watch.look(live.info, live.time_s or 0.0):
                 live.abort(INTERRUPTED)
     finally:
         live.abort(INTERRUPTED)
         while not live.wait(_POLL_S):
             pass
+    spectator.rows(live.new_rows())
     return live.outcome()
