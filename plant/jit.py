@@ -6,16 +6,18 @@ import re
 import sys
 import zlib
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import caching
+from numba.core.runtime import rtsys
 from numba.extending import overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
 
 # No option may assume that numbers are finite: the safety checks rely on NaN failing a comparison.
 # No kernel allocates, so none needs to count references to its arrays.
@@ -41,6 +43,22 @@ def kernel(function: Function) -> Function:
     with contextlib.suppress(RuntimeError):
         compiled._cache = _Cache(function)
     return cast(Function, compiled)
+
+
+def bound(
+    compiled: Callable[..., Result], *arguments: Any, later: tuple[Any, ...] = ()
+) -> Callable[..., Result]:
+    """A kernel with its first arguments given. The rest must have the types of `later`; nothing checks that.
+
+    An ordinary call spends many microseconds on each record, for numpy to spell out its fields.
+    """
+    if not hasattr(compiled, "compile"):  # Under NUMBA_DISABLE_JIT.
+        return partial(compiled, *arguments)
+    entry = cast(Any, compiled).compile(tuple(numba.typeof(each) for each in (*arguments, *later)))
+    return partial(
+        entry,
+        *(np.frombuffer(each.data, np.uint8) if isinstance(each, np.void) else each for each in arguments),
+    )
 
 
 def generic(declaration: Function) -> Function:
@@ -103,7 +121,9 @@ class _Cache(caching.FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            # numba's own would first import all that it needs to compile, SciPy included.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:
             return None
 

@@ -1,6 +1,6 @@
 """The [loop], [safety] and [session] tables: how a run is controlled, guarded and labelled."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -41,11 +41,19 @@ class Loop(Table):
     cpu: int | None = Field(None, ge=0, le=4095)
     """Real time: pin the loop to this processor."""
     high_priority: bool = False
-    """Real time: ask the system for real-time priority."""
+    """Real time: hold real-time priority throughout, and warn if it is refused."""
+    auto_priority: bool = True
+    """Real time: take it, where granted, while other programs compete. False if high_priority = false."""
     lock_memory: bool = False
     """Real time: keep the loop's memory from being paged out."""
     seed: int = Field(0, ge=0, le=2**31 - 1)
     """Of all noise, wind and random faults."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_stated_no_holds(cls, data: Any) -> Any:
+        declined = isinstance(data, dict) and data.get("high_priority") is False
+        return {"auto_priority": False, **data} if declined else data
 
     @model_validator(mode="after")
     def _resolution_suits_the_encoder(self) -> Self:

@@ -55,6 +55,7 @@ def result_json(session: Session) -> dict[str, Any]:
         "model_notes": info.model_notes,
         "metrics": result.metrics,
         "timing": result.timing,
+        "pacing": asdict(ending.pacing) if ending and ending.pacing else None,
         "limits": [asdict(limit) for limit in result.limits],
         "checks": [asdict(check) for check in result.checks],
         "proved": result.proved,
@@ -74,6 +75,8 @@ def print_result(session: Session) -> None:
     result, warnings = session.result, warnings_of(session)
     for label, text in facts(session).items():
         say(f" {label:<9} {text}")
+    if result.ending and result.ending.pacing:
+        say(f" {'Pacing':<9} {result.ending.pacing}")
     for title, figures in (("Metrics", result.metrics), ("Timing", result.timing)):
         if figures:
             say()

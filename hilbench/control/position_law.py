@@ -33,18 +33,30 @@ _BRAKING_SHARE = 0.6
 
 def settings(plan: Plan, gains: Gains) -> dict[str, object]:
     loop, coordinate = plan.bench.loop, plan.bench.coordinate
-    numerator, denominator = notch_coefficients(loop, plan.rate_hz)
     from_motor = loop.position_from == "motor"
     load_count = (coordinate.value(loop, "resolution") or 0.0) * coordinate.si
     return {
         "from_motor": from_motor,
         "resolution": REV / loop.counts_per_rev if loop.counts_per_rev else load_count,
-        "position_gain": gains.position,
         "feed_forward": loop.feed_forward_percent / 100,
         "max_speed": plan.max_speed,
         "max_slew": plan.usable_acceleration,
+        **gain_settings(plan, gains),
+    }
+
+
+def gain_settings(plan: Plan, gains: Gains) -> dict[str, object]:
+    """What may change during a run, the couplings' gains included."""
+    numerator, denominator = notch_coefficients(plan.bench.loop, plan.rate_hz)
+    return {
+        "position_gain": gains.position,
         "notch_b": numerator,
         "notch_a": denominator,
+        "speed_gain": gains.speed,
+        "speed_integral_gain": gains.speed_integral,
+        "look_ahead": gains.look_ahead,
+        "tracker_gain": gains.tracker,
+        "tracker_zero": gains.tracker_zero,
     }
 
 

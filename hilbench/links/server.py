@@ -95,6 +95,14 @@ def open_end(tcp: bool) -> _Socket | _Terminal:
     return _Socket() if tcp or sys.platform != "linux" else _Terminal()
 
 
+Listen = Callable[[Callable[[float], bytes], float], bytes]
+"""Reads, waiting in its own way for at most this long."""
+
+
+def _blocking(read: Callable[[float], bytes], timeout: float) -> bytes:
+    return read(timeout)
+
+
 class DeviceServer:
     """`port` is ready for `open_serial` at once. Wrap a CAN device in an `SlcanAdapter` first."""
 
@@ -104,10 +112,10 @@ class DeviceServer:
         self._closed = False
         self.port = self._end.port
 
-    def serve(self, stop: Callable[[], bool]) -> None:
+    def serve(self, stop: Callable[[], bool], listen: Listen = _blocking) -> None:
         device, end, now = self._device, self._end, WallClock.now
         while not stop():
-            data = end.read(min(max(device.wake_at - now(), 0.0), _STOP_POLL))
+            data = listen(end.read, min(max(device.wake_at - now(), 0.0), _STOP_POLL))
             arrival = now()
             replies = device.advance(arrival) if device.wake_at <= arrival else []
             if data:

@@ -12,12 +12,14 @@ from hilbench.control.trips import Status
 from hilbench.couplings.tuning import check_stability, tune
 from hilbench.errors import DriveError, InputError, LinkError
 from hilbench.judging.expectation import LINK_LOSS, Expect
-from hilbench.loop import pacing
 from hilbench.loop.aftermath import Aftermath
 from hilbench.loop.description import describe
 from hilbench.loop.injector import Injector
 from hilbench.loop.job import Host, Job
 from hilbench.loop.journal import Journal
+from hilbench.loop.pacing import Pacer, no_collection
+from hilbench.loop.priority import claim_host
+from hilbench.loop.retuning import Tuner
 from hilbench.loop.ring import DROPPED, LOOP_BEATS
 from hilbench.loop.run_state import Rows, RunState
 from hilbench.loop.scheduler import Scheduler
@@ -70,8 +72,9 @@ class _Engine:
         self._state = state = RunState(plan, delay, gains, job.excitation)
         self._compiled = state.compiled and rig is None and not job.realtime
         host.ring.lay_out(len(job.bench.channels))
-        # Touching the rows now keeps page faults out of the loop.
-        host.ring.rows[: state.planned_ticks] = 0.0
+        if job.realtime:
+            # Touching the rows now keeps page faults out of the loop.
+            host.ring.rows[: state.planned_ticks] = 0.0
         # Compiling, or loading from the cache, must be over before anything is enabled.
         if self._compiled:
             state.simulate(host.ring.rows[:0], 0)
@@ -82,11 +85,13 @@ class _Engine:
         self._journal = Journal(host, self._clock)
         drive, torque_limit = (rig.tested, rig.torque_limit) if rig else (None, None)
         self._injector = Injector(state, drive, torque_limit, self._clock, self._journal.log)
-        self._steering = Steering(state, rig, delay, self._injector, self._journal.log)
+        self._steering = Steering(state, rig, self._injector, self._journal.log)
         self._scheduler = Scheduler(state, rig, self._injector, host.ring, self._attend)
         self._dropping = False
         if job.realtime:
-            warnings += pacing.claim_host(job.bench.loop)
+            warnings += claim_host(job.bench.loop)
+        self._pacer = Pacer(1 / plan.rate_hz, job.bench.loop, self._clock) if job.realtime else None
+        self._tuner = Tuner(plan, delay)
         self.info = describe(job, plan, rig, gains, [*plan.warnings, *tried, *warnings])
 
     def run(self) -> Ending:
@@ -94,7 +99,7 @@ class _Engine:
         complaints: list[str] = []
         stopped_itself = None
         # The drives are disabled before collection resumes, since that takes many ticks.
-        with pacing.no_collection() if self._job.realtime else nullcontext():
+        with no_collection() if self._pacer else nullcontext(), self._pacer or nullcontext():
             try:
                 end = self._run_to_end()
                 cause, reason = end.cause, end.reason
@@ -137,6 +142,7 @@ class _Engine:
             self._steering.changes,
             rig.measured if rig else {},
             stopped_itself,
+            pacing=self._pacer.summary if self._pacer and scheduler.ticks else None,
         )
 
     def _test_watchdog(self, rig: Rig, expect: Expect) -> bool | None:
@@ -209,6 +215,7 @@ class _Engine:
     def _tick_to_end(self) -> int:
         rig, scheduler = self._rig, self._scheduler
         if self._compiled:
+            self._host.tuned(self._tuner)
             return scheduler.run_compiled(self._rows_per_call)
         try:
             if rig:
@@ -221,9 +228,11 @@ class _Engine:
                     raise Halt("completed", "the drive was measured")
                 if rig.wiring.coupling == "offset":
                     self._adopt(rig, rig.check_offset(self._attend))
+            self._host.tuned(self._tuner)
         finally:
             zero = self._journal.zero = self._clock.now() + 1 / self.info.rate_hz - scheduler.time
-        return scheduler.run(self._clock, zero, self._job.realtime)
+        with self._pacer.ticking() if self._pacer else nullcontext():
+            return scheduler.run(self._clock, zero, self._pacer)
 
     def _adopt(self, rig: Rig, start_up: StartUp) -> None:
         """From here on the run goes by the drive as it was measured."""
@@ -241,6 +250,7 @@ class _Engine:
                 raise Halt("not-valid", f"the drive has {measured}. {error}") from None
         state.set_up(plan, delay, gains)
         rig.tune_emulator(gains)
+        self._tuner = Tuner(plan, delay)
         self._steering.plan, self._scheduler.time = plan, state.first_tick / plan.rate_hz
         notes = [("drive", f"measured {measured}; the position gain is {gains.position:.3g}/s")]
         if known and known.speed_gain_nm_s and (changed := start_up.differences(known)):

@@ -12,6 +12,7 @@ from hilbench.bench.own_code import code_files
 from hilbench.bench.schema import Bench
 from hilbench.bench.wiring import Wiring
 from hilbench.drives.profile import DriveProfile
+from hilbench.loop.retuning import Refused, Retuned, Tuner
 from hilbench.loop.ring import Ring
 from hilbench.rig.connecting import EmulatorFactory
 from hilbench.sessions.record import Event, RunInfo, Traffic
@@ -103,6 +104,8 @@ class ClearFaults:
 
 
 Request = Stop | GoTo | Jog | Retune | Inject | ClearFaults
+Order = Stop | GoTo | Jog | Retuned | Refused | Inject | ClearFaults
+"""A request as it reaches the loop."""
 
 
 class Host(Protocol):
@@ -113,7 +116,10 @@ class Host(Protocol):
     def ready(self, info: RunInfo) -> None:
         """All is checked and nothing is enabled. Returns once the run may begin, or raises."""
 
-    def attend(self, time: float) -> list[Request]:
+    def tuned(self, tuner: Tuner) -> None:
+        """Once, before the first tick. The host works each `Retune` out with it."""
+
+    def attend(self, time: float) -> list[Order]:
         """Called every few ticks. Raises `Halt` to stop the run."""
 
     def check_stop(self) -> None:

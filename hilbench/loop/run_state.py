@@ -29,6 +29,7 @@ from hilbench.loop.tick import (
 )
 from hilbench.sessions.record import Cause
 from hilbench.units import RPM
+from plant.jit import bound
 from plant.machines.built_in import BuiltInPlant
 from plant.records import Record
 
@@ -69,12 +70,7 @@ class RunState:
         """All that follows from the gains. Only before the first tick."""
         self.set(**course.settings(plan, gains), **trips.settings(plan, delay, gains))
         self.set(**coupling_of(plan, delay).settings())
-        self.set_gains(plan, gains)
-
-    def set_gains(self, plan: Plan, gains: Gains) -> None:
         self.set(**position_law.settings(plan, gains))
-        self.set(speed_gain=gains.speed, speed_integral_gain=gains.speed_integral)
-        self.set(look_ahead=gains.look_ahead, tracker_gain=gains.tracker, tracker_zero=gains.tracker_zero)
 
     @property
     def first_tick(self) -> int:
@@ -96,17 +92,19 @@ class RunState:
     def ticker(self, rows: Rows) -> Callable[[], Commands]:
         """One tick into `rows`, by what it was last told."""
         if self.compiled:
-            return partial(tick, *self._arguments(), rows)
+            return bound(tick, *self._arguments(), rows)
         c, port, advance, law = self.control, self.port, self.plan.plant.advance, self._law
         segments, triggers, excitation = self.plan.move.segments, self.triggers, self._excitation
+        before, after = bound(before_plant, c, port, segments), bound(after_plant, c, port)
+        finish = bound(after_law, c, port, triggers, excitation, rows, later=(0.0,))
 
         def in_steps() -> Commands:
-            before_plant(c, port, segments)
+            before()
             advance()
-            command = after_plant(c, port)
+            command = after()
             if law and not c["halted"]:
                 command = law(c, port, command)
-            return after_law(c, port, triggers, excitation, rows, command)
+            return finish(command)
 
         return in_steps
 

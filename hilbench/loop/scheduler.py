@@ -3,12 +3,13 @@
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 
 from hilbench.clock import Clock
 from hilbench.control.halt import Halt
 from hilbench.control.trips import Status
-from hilbench.loop import pacing
 from hilbench.loop.injector import Injector
+from hilbench.loop.pacing import Pacer
 from hilbench.loop.ring import DROPPED, TAKEN, WRITTEN, Ring
 from hilbench.loop.run_state import RunState
 from hilbench.rig.rig import Rig
@@ -52,16 +53,18 @@ class Scheduler:
             elif status != Status.RUNNING:
                 return status
 
-    def run(self, clock: Clock, zero: float, realtime: bool) -> int:
+    def run(self, clock: Clock, zero: float, pacer: Pacer | None) -> int:
         """The same for lockstep and real time. `zero` is what `clock` reads at the start of the move."""
         rig, state, rate_hz = self._rig, self._state, self._plan.rate_hz
         tell, tick = state.tell, state.ticker(self._ring.rows)
         counters, capacity = self._ring.counters, self._ring.capacity
-        period, wait, wall = 1 / rate_hz, self._waiter(clock, realtime), time.perf_counter
+        period, wall, realtime = 1 / rate_hz, time.perf_counter, pacer is not None
+        wait = pacer.wait if pacer else partial(_skip_to, clock)
         ticks_per_cycle = rig.wiring.ticks_per_cycle if rig else 1
         cycle_time, attend_every = ticks_per_cycle * period, max(1, round(_ATTEND_EVERY_S * rate_hz))
         per_speed, per_torque = rig.to_machine if rig else (1.0, 1.0)
         driver, taps = (rig.tested.driver, [drive.tap for drive in rig.drives]) if rig else (None, [])
+        fault_changed, nan = Status.FAULT_CHANGED.value, math.nan
         number = next_send = next_attend = first = state.first_tick
         previous, round_trip = zero + (first - 1) * period, 0.0
         elapsed, lateness, cost, in_link, stalled, overruns, link_errors = period, 0.0, 0.0, 0.0, 0.0, 0, 0
@@ -80,7 +83,7 @@ class Scheduler:
                         self._check_timing(lateness, overruns)
                 else:
                     self.time = number / rate_hz
-                speed = torque = math.nan
+                speed = torque = nan
                 if rig and driver:
                     if sample := rig.receive():
                         speed, torque = sample.speed * per_speed, sample.torque * per_torque
@@ -106,7 +109,7 @@ class Scheduler:
                 status, command, offset, encoder_speed, encoder_angle = tick()
                 self.ticks += 1
                 counters[WRITTEN if room else DROPPED] += 1
-                if status > Status.FAULT_CHANGED:
+                if status > fault_changed:
                     if realtime and status != Status.DONE:
                         self._check_blame(Status(status), stalled)
                     return status
@@ -120,21 +123,12 @@ class Scheduler:
                     self._attend()
                 number += 1
                 if realtime:
-                    before, in_link = in_link, sum([tap.busy for tap in taps])
+                    before, in_link = in_link, 0.0
+                    for tap in taps:
+                        in_link += tap.busy
                     cost = max(wall() - now - (in_link - before), 0.0)
         finally:
             self.loop_time = wall() - began
-
-    def _waiter(self, clock: Clock, realtime: bool) -> Callable[[float], float]:
-        if realtime:
-            spin = pacing.spin_time(1 / self._plan.rate_hz, self._plan.bench.loop.high_priority)
-            return lambda deadline: pacing.wait_until(deadline, spin)
-
-        def skip_to(deadline: float) -> float:
-            clock.sleep(deadline - clock.now())
-            return deadline
-
-        return skip_to
 
     def _check_timing(self, lateness: float, overruns: int) -> None:
         """Before the drive is read, so that a stall of ours is not blamed on it."""
@@ -157,6 +151,11 @@ class Scheduler:
         upset_at, lateness = self._upset
         if trip != Status.STALE_FEEDBACK and self.time - upset_at < _UPSET_LASTS_S:
             raise _stall(lateness, f", and the run then tripped ({self._state.explain(trip)[1]})")
+
+
+def _skip_to(clock: Clock, deadline: float) -> float:
+    clock.sleep(deadline - clock.now())
+    return deadline
 
 
 def _stall(seconds: float, sequel: str = "") -> Halt:

@@ -2,23 +2,17 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
-from hilbench.bench.loop import Loop
-from hilbench.control.gains import Delay
 from hilbench.control.reference import BRAKE, SEEK
-from hilbench.couplings.tuning import check_stability, tune
 from hilbench.errors import InputError
-from hilbench.files.schema import validate
 from hilbench.loop.injector import Injector
-from hilbench.loop.job import JOG_LASTS_S, ClearFaults, GoTo, Inject, Jog, Request, Retune, Stop
+from hilbench.loop.job import JOG_LASTS_S, ClearFaults, GoTo, Inject, Jog, Order, Stop
+from hilbench.loop.retuning import Refused, Retuned
 from hilbench.loop.run_state import RunState
 from hilbench.rig.rig import Rig
 from hilbench.sessions.record import Event
 
-_SPEED_KEYS = {"speed_gain_nm_s", "speed_integral_gain_nm"}
-_LIVE_KEYS = {"position_gain_per_s", "notch_hz", "notch_width", "notch_depth_db", *_SPEED_KEYS}
 # The rest of the motor's speed is kept for the position correction.
 _USABLE_SPEED = 0.9
 _FAR = 1e12
@@ -26,16 +20,16 @@ _FAR = 1e12
 
 class Steering:
     def __init__(
-        self, state: RunState, rig: Rig | None, delay: Delay, injector: Injector, log: Callable[[Event], None]
+        self, state: RunState, rig: Rig | None, injector: Injector, log: Callable[[Event], None]
     ) -> None:
         self.move_abandoned = False
-        self._state, self._rig, self._delay, self._injector, self._log = state, rig, delay, injector, log
+        self._state, self._rig, self._injector, self._log = state, rig, injector, log
         self.plan = state.plan
         self.changes: list[dict[str, Any]] = []
         """Each request that made the run differ from its bench file."""
         self._jog = Jog(0)
 
-    def obey(self, request: Request, time: float) -> None:
+    def obey(self, request: Order, time: float) -> None:
         """A request that cannot be met is logged as refused, and the run goes on."""
         try:
             done = self._obey(request, time)
@@ -45,7 +39,7 @@ class Steering:
             if done:
                 self._log(Event(time, "operator", done))
 
-    def _obey(self, request: Request, time: float) -> str | None:
+    def _obey(self, request: Order, time: float) -> str | None:
         match request:
             case Stop():
                 return self._stop(time)
@@ -57,8 +51,12 @@ class Steering:
                 return f"go to {position:g} {coordinate.unit} at {speed_percent:g} % speed"
             case Jog():
                 return self._jog_on(request, time)
-            case Retune(keys):
-                said = self._retune(keys)
+            case Refused(why):
+                raise ValueError(why)
+            case Retuned(keys, gains, fields, said):
+                self._state.set(**fields)
+                if self._rig:
+                    self._rig.tune_emulator(gains)
                 self.changes.append({"time_s": time, "set": {f"loop.{key}": keys[key] for key in keys}})
                 return said
             case Inject(fault):
@@ -100,21 +98,3 @@ class Steering:
             raise ValueError("the speed must be above 0 and at most 100 %")
         top = _USABLE_SPEED * plan.max_speed / plan.highest_ratio
         self._state.set(source=SEEK, target=target, seek_speed=top * speed_percent / 100, seek_until=until)
-
-    def _retune(self, keys: dict[str, float | None]) -> str:
-        real = self._rig is not None and not self._rig.wiring.emulated
-        if refused := set(keys) - (_LIVE_KEYS - _SPEED_KEYS if real else _LIVE_KEYS):
-            raise ValueError(f"{', '.join(sorted(refused))} cannot be changed during this run")
-        bench = self.plan.bench
-        stated = {key: value for key, value in (bench.loop.model_dump() | keys).items() if value is not None}
-        plan = replace(self.plan, bench=bench.model_copy(update={"loop": validate(Loop, stated, "loop")}))
-        gains = tune(plan, self._delay)
-        warnings = check_stability(plan, self._delay, gains)
-        self.plan = plan
-        self._state.set_gains(plan, gains)
-        if self._rig:
-            self._rig.tune_emulator(gains)
-        listed = ", ".join(
-            f"{key} = {'derived' if value is None else f'{value:g}'}" for key, value in keys.items()
-        )
-        return " ".join([f"set {listed}.", *(warning for warning in warnings if "position_gain" in warning)])

@@ -8,12 +8,14 @@ from typing import Any
 
 from hilbench.bench.schema import Bench
 from hilbench.bench.wiring import with_link_keys
+from hilbench.clock import WallClock
 from hilbench.drives.profile import DriveProfile
 from hilbench.drives.registry import load_profile
 from hilbench.drives.servo import Servo, ServoSettings
 from hilbench.links.base import Device
 from hilbench.links.server import DeviceServer
 from hilbench.links.slcan import SlcanAdapter
+from hilbench.loop.pacing import Pacer
 from hilbench.rig.emulated_motor import new_emulator, servo_settings
 from hilbench.runs.signals import on_signals
 
@@ -35,7 +37,8 @@ def serve_emulator(
     server = DeviceServer(served, tcp)
     with closing(server), on_signals(caught.append):
         announce(server.port, _advice(name, profile, settings, server.port))
-        server.serve(lambda: bool(caught))
+        with Pacer(1 / bench.loop.rate_hz, bench.loop, WallClock()) as pacer, pacer.ticking(asleep=True):
+            server.serve(lambda: bool(caught), pacer.listen)
 
 
 def _tuned(settings: ServoSettings, bench: Bench) -> ServoSettings:

@@ -18,7 +18,8 @@ from hilbench.bench.own_code import own_code_names
 from hilbench.bench.wiring import Endpoint
 from hilbench.control.halt import Halt
 from hilbench.errors import HilbenchError, InputError
-from hilbench.loop.job import Job, Request
+from hilbench.loop.job import Job, Request, Retune
+from hilbench.loop.retuning import Tuner
 from hilbench.loop.ring import DROPPED, LOOP_BEATS, STOP, SUPERVISOR_BEATS, WRITTEN, Ring
 from hilbench.rig.shutdown import USE_WIRED_STOP
 from hilbench.runs.drive_tools import force_disable
@@ -32,13 +33,14 @@ State = Literal["connecting", "ready", "running", "stopping", "ended"]
 
 RING_ROWS = 65_536
 
-_POLL_S = 0.02
+# Quicker than the window's frames, so that each has new rows.
+_POLL_S = 0.0125
 _FROZEN_S = 2.0
 """Beyond the watchdog's time."""
 _FROZEN_WITHOUT_MOTOR_S = 20.0
 _CANCEL_S = 1.0
 _EXIT_S = 30.0
-_UNREAD_BLOCKS = 3000
+_UNREAD_BLOCKS = 5000
 
 _overseer: ContextVar[Callable[["LiveRun"], object] | None] = ContextVar("overseer", default=None)
 
@@ -82,6 +84,8 @@ class LiveRun:
         self._outcome: Session | HilbenchError | None = None
         self._unread: deque[NDArray[np.float64]] = deque(maxlen=_UNREAD_BLOCKS)
         self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._tuner: Tuner | None = None
+        self._retunes: list[Retune] = []
         self._ended = threading.Event()
         try:
             job = replace(job, bench=job.bench.with_own_code(job.bench.own_code.packed()))
@@ -115,7 +119,8 @@ class LiveRun:
 
     def request(self, request: Request) -> None:
         if self.state == "running":
-            self._pipe.send(request)
+            to_work_out = isinstance(request, Retune) and not self.job.serving
+            (self._inbox.put if to_work_out else self._pipe.send)(request)
 
     def log_event(self, event: Event) -> None:
         """For an act of the owner's, which the loop knows nothing of. Only after `enable`."""
@@ -227,10 +232,21 @@ class LiveRun:
                 self._pipe.send(message)
         elif isinstance(message, Stopping):
             self.state = "stopping"
+        elif isinstance(message, Tuner | Retune):
+            self._retune(message)
         elif self._recorder and isinstance(message, Event):
             self._recorder.add_event(message)
         elif self._recorder:
             self._recorder.add_traffic(message)
+
+    def _retune(self, message: Tuner | Retune) -> None:
+        """A request waits for the tuner, which comes once the drive has been measured."""
+        if isinstance(message, Tuner):
+            self._tuner = message
+        else:
+            self._retunes.append(message)
+        while self._tuner and self._retunes:
+            self._pipe.send(self._tuner.work_out(self._retunes.pop(0).keys))
 
     def _drain(self) -> None:
         if self._recorder is None:

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from hilbench.control.halt import Halt
 from hilbench.loop.engine import execute
-from hilbench.loop.job import Job, Request
+from hilbench.loop.job import Job, Order
+from hilbench.loop.retuning import Tuner
 from hilbench.loop.ring import TAKEN, WRITTEN, Ring
 from hilbench.runs.recorder import Recorder
 from hilbench.runs.spectators import current_spectator
@@ -39,7 +40,10 @@ class _Host:
         self.recorder = Recorder(info, self._log)
         self._spectator.began(info)
 
-    def attend(self, time: float) -> list[Request]:
+    def tuned(self, tuner: Tuner) -> None:
+        """Nobody can ask for other gains."""
+
+    def attend(self, time: float) -> list[Order]:
         if self.ring.waiting >= _ROWS_PER_BLOCK:
             self.make_room()
         if self.recorder.failure:

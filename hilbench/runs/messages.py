@@ -50,6 +50,10 @@ class Gone:
     """The other process has closed its end."""
 
 
+class _Pickled(bytes):
+    pass
+
+
 class Pipe:
     """Threads do the reading and the writing, so that neither side ever waits for the other."""
 
@@ -64,6 +68,10 @@ class Pipe:
     def send(self, message: Any) -> None:
         self._outbox.put(message)
 
+    def send_heavy(self, message: Any) -> None:
+        """Pickled now, and not by a thread that would hold the interpreter during a later tick."""
+        self._outbox.put(_Pickled(pickle.dumps(message)))
+
     def close(self, timeout: float | None) -> None:
         """After all that was sent has been written."""
         self._outbox.put(Gone())
@@ -72,7 +80,7 @@ class Pipe:
     def _write(self, outgoing: IO[bytes]) -> None:
         with suppress(OSError), outgoing:
             while not isinstance(message := self._outbox.get(), Gone):
-                pickle.dump(message, outgoing)
+                outgoing.write(message if isinstance(message, _Pickled) else pickle.dumps(message))
                 outgoing.flush()
 
     def _read(self, incoming: IO[bytes], deliver: Callable[[Any], None]) -> None:

@@ -13,7 +13,8 @@ from hilbench.bench.own_code import own_code_names
 from hilbench.control.halt import Halt
 from hilbench.errors import HilbenchError, InputError
 from hilbench.loop.engine import execute
-from hilbench.loop.job import Job, Request
+from hilbench.loop.job import Job, Order
+from hilbench.loop.retuning import Tuner
 from hilbench.loop.ring import LOOP_BEATS, STOP, SUPERVISOR_BEATS, Ring
 from hilbench.runs.messages import Assignment, Go, Gone, Pipe, Stopping, halt_for
 from hilbench.sessions.record import Event, RunInfo, Traffic
@@ -107,7 +108,10 @@ class _Host:
                 if isinstance(message, Gone):
                     raise Halt("operator", _SUPERVISOR_GONE)
 
-    def attend(self, time: float) -> list[Request]:
+    def tuned(self, tuner: Tuner) -> None:
+        self._pipe.send_heavy(tuner)
+
+    def attend(self, time: float) -> list[Order]:
         self._check_supervisor()
         if not self._assignment.job.realtime:
             self._hold_back(time)

@@ -101,6 +101,30 @@ class RunInfo:
 
 
 @dataclass(frozen=True)
+class Pacing:
+    """How a loop in real time waited for its ticks."""
+
+    sleeping_percent: float
+    """The share of the run in which it slept between ticks. In the rest it spun, at normal priority."""
+    priority: str
+    """What it was granted for sleeping: real-time, short-slice or normal."""
+    changes: int = 0
+    """From one way to the other."""
+
+    def __str__(self) -> str:
+        priority = (
+            "with a short time slice" if self.priority == "short-slice" else f"at {self.priority} priority"
+        )
+        if self.sleeping_percent == 0:
+            return "spinning between ticks"
+        if self.sleeping_percent == 100:
+            return f"sleeping between ticks, {priority}"
+        return (
+            f"sleeping between ticks {priority} for {self.sleeping_percent:.3g} % of the time, else spinning"
+        )
+
+
+@dataclass(frozen=True)
 class Ending:
     """How the loop ended, before any limit is judged."""
 
@@ -134,6 +158,8 @@ class Ending:
     """What fails a virtual axis without ending it, such as hitting an end stop."""
     remarks: list[str] = field(default_factory=list)
     """What its pass must say."""
+    pacing: Pacing | None = None
+    """None on simulated time, and in the log of an earlier release."""
 
 
 @dataclass(frozen=True)

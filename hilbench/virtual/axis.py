@@ -23,6 +23,7 @@ from hilbench.virtual.installation import Installed
 from hilbench.virtual.reference import Reference
 from hilbench.virtual.watch import Watch
 from plant.interface import States
+from plant.jit import bound
 from plant.machines.built_in import BuiltInPlant
 
 TRIPPING_HEAT = 1.2
@@ -125,7 +126,9 @@ class MachineAxis:
         self.shaft.plant.step(0.0, self._installed.steps_at_once * CONTROL_STEP)
         self._port["time"] = 0.0
         read_sensor(state.control, SPEED_SENSOR, 0.0)
-        observe(state.control.copy(), self._port, state.triggers.copy(), self._ring.rows, 0.0, False)
+        self._observe = bound(
+            observe, state.control, self._port, state.triggers, self._ring.rows, later=(0.0, False)
+        )
 
     def _play(self, now: float) -> None:
         while (due := (self.ticks + 1) * self.period) <= now + _SAME_TIME:
@@ -170,7 +173,7 @@ class MachineAxis:
         c["offset"] = servo.torque_offset / torque_scale * servo.enabled
         c["drive_limit"] = servo.available_torque / torque_scale if servo.enabled else math.inf
         port["torque"], mean_square = shaft.take_torques()
-        changed = observe(c, port, self.state.triggers, ring.rows, mean_square, self.watch.began)
+        changed = self._observe(mean_square, self.watch.began)
         ring.counters[WRITTEN if room else DROPPED] += 1
         if changed:
             before = self.injector.acting

@@ -8,13 +8,13 @@ from typing import Any
 from hilbench.bench.own_code import blaming, explained, model_files, require_allowed
 from hilbench.clock import Clock, WallClock
 from hilbench.control import trips
-from hilbench.control.gains import Delay
 from hilbench.control.halt import Halt
 from hilbench.errors import LinkError
-from hilbench.loop import pacing
 from hilbench.loop.description import describe
 from hilbench.loop.job import ClearFaults, Host, Inject, Job, Serving, Stop
 from hilbench.loop.journal import Journal
+from hilbench.loop.pacing import Pacer
+from hilbench.loop.priority import claim_host
 from hilbench.loop.ring import DROPPED
 from hilbench.loop.steering import Steering
 from hilbench.sessions.record import Ending, Event, RunInfo
@@ -46,7 +46,7 @@ def serve(job: Job, host: Host) -> Ending:
             server = Server(job, job.serving, installed, host)
         bus = _open(job.serving, stack, server)
         link = {"address": bus.port_name, "bus": bus.name}
-        warnings = [_ON_AN_ADAPTER] * bool(job.serving.address) + pacing.claim_host(job.bench.loop)
+        warnings = [_ON_AN_ADAPTER] * bool(job.serving.address) + claim_host(job.bench.loop)
         host.ready(describe_axis(job, installed, link, warnings))
         # What has been made so far stays, so that a collection has little to look at.
         gc.freeze()
@@ -85,14 +85,16 @@ class Server:
         self._journal.zero = 0.0
         if job.bench.session.record_traffic:
             axis.tap.record = self._journal.record
-        self._steering = Steering(axis.state, None, Delay(), axis.injector, host.event)
+        self._steering = Steering(axis.state, None, axis.injector, host.event)
         self._dropping = False
 
     def warn(self, text: str) -> None:
         self._log(Event(self.axis.now(), "warning", text))
 
     def run(self, bus: Bus | Guest, clock: Clock) -> Ending:
-        return self.ending(self._run_to_end(bus, clock))
+        with Pacer(self.axis.period, self._bench.loop, clock) as pacer, pacer.ticking(asleep=True):
+            end = self._run_to_end(bus, clock, pacer)
+        return replace(self.ending(end), pacing=pacer.summary)
 
     def ending(self, end: Halt) -> Ending:
         axis = self.axis
@@ -110,9 +112,9 @@ class Server:
             remarks=axis.watch.remarks,
         )
 
-    def _run_to_end(self, bus: Bus | Guest, clock: Clock) -> Halt:
+    def _run_to_end(self, bus: Bus | Guest, clock: Clock, pacer: Pacer) -> Halt:
         try:
-            self._answer(bus, clock)
+            self._answer(bus, clock, pacer)
         except Halt as halt:
             # A virtual axis has no end of its own, so a signal is its ordinary one.
             return Halt("completed", _ENDED) if halt.interrupted else halt
@@ -126,12 +128,12 @@ class Server:
             return Halt("bench-error", f"the bench failed: {type(error).__name__}: {error}")
         return Halt("completed", _ENDED)
 
-    def _answer(self, bus: Bus | Guest, clock: Clock) -> None:
+    def _answer(self, bus: Bus | Guest, clock: Clock, pacer: Pacer) -> None:
         axis, pace, attend_at = self.axis, Pace(clock, self.axis.period), 0.0
         reply_time = cost = 0.0
         while True:
             due = axis.wake_at
-            messages = bus.read(max(due - pace.now(), 0.0))
+            messages = pacer.listen(bus.read, max(due - pace.now(), 0.0))
             woke = clock.now()
             now, arrivals = pace.place(len(messages), due)
             axis.timing = (reply_time, pace.lateness, cost, pace.missed)

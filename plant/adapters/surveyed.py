@@ -5,7 +5,9 @@ the two would accelerate together under the load that the model showed last, and
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from plant.adapters.survey import ROWS, Brief, Driver, Survey, survey
 from plant.chain import Chain
 from plant.friction import Loading, acceleration, needed_torque, sign
 from plant.interface import Array, Demand, Plant, Reading, States
-from plant.jit import inner, kernel, version
+from plant.jit import bound, inner, kernel, version
 from plant.links import Link, loss_of, steady_inertia
 from plant.machines import built_in
 from plant.machines.built_in import Gearing, Need
@@ -213,12 +215,17 @@ class SurveyedPlant(Plant):
         )
 
     def advance(self) -> None:
-        p, table, port, model = self.record, self.table, self.port, self._model
+        port, model, (shared_torque, observe) = self.port, self._model, self._kernels
         angle = model.angle
-        model.step(_shared_torque(p, table, port), float(port["duration"]))
-        _observe(p, table, port, model.angle - angle, model.speed, model.position)
+        model.step(shared_torque(), float(port["duration"]))
+        observe(model.angle - angle, model.speed, model.position)
         if self.channels:
             port["readings"][: len(self.channels)] = model.readings
+
+    @cached_property
+    def _kernels(self) -> tuple[Callable[[], float], Callable[[float, float, float], None]]:
+        records = self.record, self.table, self.port
+        return bound(_shared_torque, *records), bound(_observe, *records, later=(0.0, 0.0, 0.0))
 
     def needed(self, states: States) -> Demand:
         return built_in.needed_at(self.record, self.table, states)

@@ -5,8 +5,9 @@ that layout. The symbols are those of docs/model.md.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from plant import surroundings
 from plant.chain import Chain
 from plant.friction import contact, sign
 from plant.interface import Array, Demand, Plant, States
-from plant.jit import generic, inner, kernel
+from plant.jit import bound, generic, inner, kernel
 from plant.linear import resonances
 from plant.links import Link, inertia_range
 from plant.outside import brake_torque, outside_load
@@ -270,7 +271,15 @@ class BuiltInPlant(Plant):
         port["felt_inertia"], port["felt_load"] = self.linearised(position).inertias[0], torque
 
     def advance(self) -> None:
-        _advance(self.record, self.table, self.port)
+        self._advance()
+
+    @cached_property
+    def _advance(self) -> Callable[[], None]:
+        return bound(_advance, self.record, self.table, self.port)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy must bind its own records."""
+        return {name: value for name, value in vars(self).items() if name != "_advance"}
 
     def needed(self, states: States) -> Demand:
         return needed_at(self.record, self.table, states)

@@ -82,11 +82,11 @@ def stalling(monkeypatch):
     clock = SimulatedClock()
     monkeypatch.setattr(engine, "WallClock", lambda: clock)
 
-    def wait_until(deadline, spin):
+    def wait(pacer, deadline):
         clock.sleep(max(deadline - clock.now(), 0.0))
         return clock.now()
 
-    monkeypatch.setattr(pacing, "wait_until", wait_until)
+    monkeypatch.setattr(pacing.Pacer, "wait", wait)
 
     def run(stalls, target=None, keys=None):
         pauses = [(time, lambda seconds=seconds: clock.sleep(seconds)) for time, seconds in stalls]

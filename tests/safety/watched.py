@@ -7,6 +7,7 @@ from hilbench.clock import SimulatedClock
 from hilbench.drives.registry import protocol_named
 from hilbench.links.simulated import Timeline, simulated_can, simulated_serial
 from hilbench.loop.engine import execute
+from hilbench.loop.job import Retune
 from hilbench.loop.ring import Ring
 from hilbench.runs.recorder import Recorder
 from hilbench.runs.run import job_for
@@ -103,6 +104,9 @@ class _Script:
     def ready(self, info):
         self.recorder = Recorder(info, self._log)
 
+    def tuned(self, tuner):
+        self._tuner = tuner
+
     def attend(self, time):
         due = [request for at, request in self._requests if at <= time]
         del self._requests[: len(due)]
@@ -111,7 +115,8 @@ class _Script:
                 raise request
             if callable(request):
                 request()
-        return [request for request in due if not callable(request)]
+        orders = (self._tuner.work_out(each.keys) if isinstance(each, Retune) else each for each in due)
+        return [order for order in orders if not callable(order)]
 
     def check_stop(self):
         pass

@@ -49,7 +49,7 @@ def test_timing_advice():
 
 def test_a_stall_is_measured_once_and_its_deadlines_are_skipped(monkeypatch):
     delays = iter([0, 0, 0.0105] + [0] * 100)
-    monkeypatch.setattr("hilbench.loop.pacing.wait_until", lambda deadline, spin: deadline + next(delays))
+    monkeypatch.setattr("hilbench.loop.pacing.Pacer.wait", lambda pacer, deadline: deadline + next(delays))
     expected = {"ticks": 90, "overrun_percent": 10, "lateness_max_us": 10_500}
     figures = measure_latency(0.1, 1000).figures()
     assert {key: figures[key] for key in expected} == pytest.approx(expected, rel=1e-3)

@@ -61,7 +61,8 @@ def desk_bench(bench: Bench, plate: Plate, coupling: str, rate_hz: float | None)
             },
             "move": {"kind": "dwell", "duration_s": 1},
             "loop": bench.loop.model_dump(
-                include={"rate_hz", "seed", "cpu", "high_priority", "lock_memory"}, exclude_none=True
+                include={"rate_hz", "seed", "cpu", "high_priority", "auto_priority", "lock_memory"},
+                exclude_none=True,
             ),
             "safety": safety.model_dump(include=kept, exclude_none=True)
             | {"overspeed_rpm": rpm, "over_torque_nm": torque},

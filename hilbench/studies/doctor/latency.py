@@ -1,13 +1,15 @@
 """How late this computer wakes a loop, and the highest rate that follows from it."""
 
-import time
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hilbench.loop import pacing
+from hilbench.bench.loop import Loop
+from hilbench.clock import WallClock
+from hilbench.loop.pacing import Pacer, no_collection
+from hilbench.sessions.record import Pacing
 from hilbench.units import US
 
 RATES_HZ = (10, 20, 50, 100, 200, 500, 1000, 2000, 5000)
@@ -27,6 +29,7 @@ class Latency:
     rate_hz: float
     seconds: float
     lateness_us: NDArray[np.float64]
+    pacing: Pacing | None = None
 
     def percentile_us(self, percent: float) -> float:
         return float(np.percentile(self.lateness_us, percent, method="higher"))
@@ -62,15 +65,15 @@ class Latency:
 
 
 def measure_latency(seconds: float, rate_hz: float) -> Latency:
-    """Waits as the loop does at normal priority, and like it skips the deadlines that have passed."""
+    """Waits as the loop does by default, and like it skips the deadlines that have passed."""
     deadlines, period = round(seconds * rate_hz), 1 / rate_hz
-    lateness, spin = np.full(deadlines, 0.0), pacing.spin_time(period, high_priority=False)
+    lateness = np.full(deadlines, 0.0)
     number = ticks = 0
-    with pacing.no_collection():
-        zero = time.perf_counter() + period
+    with no_collection(), Pacer(period, Loop(), WallClock()) as pacer, pacer.ticking():
+        zero = WallClock.now() + period
         while number < deadlines:
             deadline = zero + number * period
-            lateness[ticks] = late = pacing.wait_until(deadline, spin) - deadline
+            lateness[ticks] = late = pacer.wait(deadline) - deadline
             number += 1 + int(late * rate_hz)
             ticks += 1
-    return Latency(rate_hz, number * period, lateness[:ticks] / US)
+    return Latency(rate_hz, number * period, lateness[:ticks] / US, pacer.summary)

@@ -5,7 +5,7 @@ import os
 import platform
 import subprocess
 import sys
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -49,6 +49,7 @@ class Diagnosis:
             "rate_hz": self.latency.rate_hz,
             "duration_s": self.latency.seconds,
             "timing": self.latency.figures(),
+            "pacing": asdict(self.latency.pacing) if self.latency.pacing else None,
             "histogram": self.latency.histogram(),
             "max_safe_rate_hz": self.max_safe_rate_hz,
             "rule": RULE,
@@ -80,19 +81,31 @@ def doctor(seconds: float = 3.0, rate_hz: float = 1000.0) -> Diagnosis:
         "python": platform.python_version(),
         "hilbench": __version__,
     }
-    return Diagnosis(latency, [timing_check(latency), *settings, *_trial_checks()], host)
+    return Diagnosis(
+        latency, [timing_check(latency), pacing_check(latency), *settings, *_trial_checks()], host
+    )
 
 
 def timing_check(latency: Latency) -> Check:
     stall, safe = latency.percentile_us(100) * US, latency.max_safe_rate_hz
     finding = f"the longest stall was {stall / MS:.3g} ms"
-    remedy = "Close other programs, or try loop.high_priority and loop.cpu."
+    remedy = "Close other programs, or try loop.cpu."
     if stall > Safety().watchdog_s / 2:
         return Check("timing", finding, f"Such a stall can trip a drive's watchdog at any rate. {remedy}")
     if safe is None or safe < latency.rate_hz:
         lower = f" Or set loop.rate_hz to {safe}." if safe else ""
         return Check("timing", finding, f"{latency.rate_hz:g} Hz is not safe here. {remedy}{lower}")
     return Check("timing", finding)
+
+
+def pacing_check(latency: Latency) -> Check:
+    pacing = latency.pacing
+    assert pacing
+    if pacing.sleeping_percent:
+        return Check("pacing", str(pacing))
+    return Check(
+        "pacing", f"{pacing}; beside a busy program it would be {replace(pacing, sleeping_percent=100)}"
+    )
 
 
 def _trial_checks() -> list[Check]:

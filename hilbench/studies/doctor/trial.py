@@ -10,7 +10,7 @@ from dataclasses import asdict
 from importlib.util import find_spec
 
 from hilbench.bench.loop import Loop
-from hilbench.loop import pacing
+from hilbench.loop.priority import claim_host
 from hilbench.studies.doctor.host import Check
 
 # What Qt loads on Linux, with Debian's package for each.
@@ -80,7 +80,7 @@ def cache_check(folders: list[str | None]) -> Check:
 def _wish_check(name: str, key: str, advice: str) -> Check:
     linux = sys.platform == "linux"
     value = True if key != "cpu" else max(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 0
-    if not pacing.claim_host(Loop.model_validate({key: value})):
+    if not claim_host(Loop.model_validate({key: value})):
         return Check(name, f"loop.{key} would be granted")
     return Check(name, f"loop.{key} would be refused; runs go on without it", advice if linux else None)
 
