@@ -16,6 +16,8 @@ from numba.core import caching
 from numba.core.runtime import rtsys
 from numba.extending import overload
 
+from plant import compiling
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
 
@@ -40,8 +42,10 @@ def interpreted(function: Function) -> Function:
 def kernel(function: Function) -> Function:
     """A kernel that Python calls. It is cached on disk wherever some folder can be written."""
     compiled = numba.njit(**_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError):
+    try:
         compiled._cache = _Cache(function)
+    except RuntimeError:
+        compiled._cache = _NoCache()
     return cast(Function, compiled)
 
 
@@ -110,6 +114,11 @@ class _CheckedFiles(caching.IndexDataCacheFile):
             return {}
 
 
+class _NoCache(caching.NullCache):
+    def load_overload(self, signature: Any, context: Any) -> None:
+        compiling.tell(compiling.EVERY_TIME)
+
+
 class _Cache(caching.FunctionCache):
     """numba's own does not notice a change to a callee in another file, and fails on a damaged file."""
 
@@ -123,9 +132,12 @@ class _Cache(caching.FunctionCache):
         try:
             # numba's own would first import all that it needs to compile, SciPy included.
             rtsys.initialize(context)
-            return self._load_overload(signature, context)
+            loaded = self._load_overload(signature, context)
         except Exception:
-            return None
+            loaded = None
+        if loaded is None:
+            compiling.tell(compiling.ONCE)
+        return loaded
 
     def save_overload(self, signature: Any, data: Any) -> None:
         with contextlib.suppress(OSError):

@@ -1,5 +1,7 @@
 """The `hilbench` command: gathers the subcommands, and turns errors into one message and an exit status."""
 
+import atexit
+import gc
 import importlib
 import io
 import sys
@@ -15,9 +17,11 @@ from hilbench.cli.output import print_json, warn
 from hilbench.errors import HilbenchError, InputError
 from hilbench.shadowing import check_not_shadowed
 from hilbench.version import __version__
+from plant import compiling
 
 _INTERRUPTED = 130
 _LONGEST_USAGE = 300
+_OBJECTS_PER_COLLECTION = 200_000
 # typer does not export it, and takes it from click or from a copy of its own, by version.
 _UsageError: Any = typer.BadParameter.__base__
 _PANELS = {
@@ -57,7 +61,9 @@ for panel, modules in _PANELS.items():
 
 
 def main(arguments: list[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        _own_the_process()
     for stream in (sys.stdout, sys.stderr):
         # A legacy code page has no °, µ or ·, and that must not end a run.
         if isinstance(stream, io.TextIOWrapper):
@@ -84,6 +90,13 @@ def main(arguments: list[str] | None = None) -> None:
     if status == _INTERRUPTED:
         sys.exit(HilbenchError.exit_status)
     sys.exit(status if arguments else InputError.exit_status)
+
+
+def _own_the_process() -> None:
+    # The libraries' many objects live as long as the command. Looking through them takes a third of its time.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
+    compiling.announce(lambda text: warn(text, "dim"))
 
 
 def _fail(error: HilbenchError, arguments: list[str]) -> NoReturn:

@@ -23,11 +23,22 @@ from hilbench.loop.retuning import Tuner
 from hilbench.loop.ring import DROPPED, LOOP_BEATS, STOP, SUPERVISOR_BEATS, WRITTEN, Ring
 from hilbench.rig.shutdown import USE_WIRED_STOP
 from hilbench.runs.drive_tools import force_disable
-from hilbench.runs.messages import EMERGENCY, LOG_FAILED, Assignment, Go, Gone, Pipe, Stopping, halt_for
+from hilbench.runs.messages import (
+    EMERGENCY,
+    LOG_FAILED,
+    Assignment,
+    Compiling,
+    Go,
+    Gone,
+    Pipe,
+    Stopping,
+    halt_for,
+)
 from hilbench.runs.recorder import Recorder
 from hilbench.runs.spawn import spawn_loop
 from hilbench.sessions.channels import Column
 from hilbench.sessions.record import Ending, Event, LimitResult, RunInfo, Session
+from plant import compiling
 
 State = Literal["connecting", "ready", "running", "stopping", "ended"]
 
@@ -73,6 +84,8 @@ class LiveRun:
     ) -> None:
         self.state: State = "connecting"
         self.info: RunInfo | None = None
+        self.compiling = ""
+        """Why "connecting" takes long, if it does."""
         self.time_s: float | None = None
         self.events: list[Event] = []
         self.limits: list[LimitResult] = []
@@ -230,6 +243,9 @@ class LiveRun:
                     for end in self._real_drives
                 }
                 self._pipe.send(message)
+        elif isinstance(message, Compiling):
+            self.compiling = message.notice
+            compiling.tell(message.notice)
         elif isinstance(message, Stopping):
             self.state = "stopping"
         elif isinstance(message, Tuner | Retune):

@@ -38,6 +38,11 @@ class Assignment:
     """For a run on simulated time: simulated seconds per second. None is as fast as it goes."""
 
 
+@dataclass(frozen=True)
+class Compiling:
+    notice: str
+
+
 class Go:
     """The run may enable its drives."""
 

@@ -16,9 +16,10 @@ from hilbench.loop.engine import execute
 from hilbench.loop.job import Job, Order
 from hilbench.loop.retuning import Tuner
 from hilbench.loop.ring import LOOP_BEATS, STOP, SUPERVISOR_BEATS, Ring
-from hilbench.runs.messages import Assignment, Go, Gone, Pipe, Stopping, halt_for
+from hilbench.runs.messages import Assignment, Compiling, Go, Gone, Pipe, Stopping, halt_for
 from hilbench.sessions.record import Event, RunInfo, Traffic
 from hilbench.virtual import serving
+from plant import compiling
 from plant.adapters.model import Calls
 
 HUNG_S = 15.0
@@ -41,6 +42,7 @@ def serve(signal_caught: Callable[[], str | None]) -> None:
     # On Windows, SciPy's libraries query standard input as they load, and hang while a thread reads it.
     os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
     pipe = Pipe(incoming, outgoing, inbox.put)
+    compiling.announce(lambda text: pipe.send(Compiling(text)))
     if isinstance(assignment := inbox.get(), Gone):
         return
     host = _Host(assignment, inbox, pipe, signal_caught)
