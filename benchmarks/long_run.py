@@ -1,5 +1,6 @@
 """Memory and time over long logged runs, and the start-up of the command. Linux only."""
 
+import os
 import re
 import statistics
 import subprocess
@@ -23,21 +24,34 @@ from hilbench.cli.app import main
 atexit.register(lambda: print(pathlib.Path("/proc/self/status").read_text(), file=sys.stderr))
 main()
 """
+# pip leaves bytecode beside every module that it installs.
+_AS_INSTALLED = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
 
 
 def _command(folder, *arguments):
     """Wall time, and peak memory in MB."""
     began = time.perf_counter()
     command = [sys.executable, "-c", _MEASURED_COMMAND, *arguments]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
+    done = subprocess.run(command, cwd=folder, env=_AS_INSTALLED, capture_output=True, text=True, check=True)
     return time.perf_counter() - began, int(re.search(r"VmHWM:\s*(\d+)", done.stderr)[1]) * 1024 / 1e6
+
+
+def _import_numba():
+    began = time.perf_counter()
+    subprocess.run([sys.executable, "-c", "import numba"], env=_AS_INSTALLED, check=True)
+    return time.perf_counter() - began
 
 
 def start_up():
     with tempfile.TemporaryDirectory() as folder:
-        for name, target in (("--help", 0.5), ("run", None)):
-            seconds = statistics.median(_command(folder, name)[0] for _ in range(7))
-            yield Figure(f"hilbench {name}, start to exit", seconds, "s", at_most=target)
+        rounds = [
+            (_command(folder, "--help")[0], _command(folder, "run")[0], _import_numba()) for _ in range(9)
+        ]
+    help_s, run_s, numba_s = map(statistics.median, zip(*rounds, strict=True))
+    yield Figure("hilbench --help, start to exit", help_s, "s", at_most=0.5)
+    yield Figure("hilbench run, start to exit", run_s, "s")
+    yield Figure('python -c "import numba"', numba_s, "s")
+    yield Figure("hilbench run against that", run_s / numba_s, "×", at_most=3)
 
 
 def hour():

@@ -43,7 +43,9 @@ def reference_move():
     for name, seconds in medians.items():
         yield Figure(f"Reference move: {name}", seconds * 1e3, "ms")
     yield Figure("Loop against the quicker peer", quickest / medians["hilbench, the loop"], "×", at_least=10)
-    yield Figure("All of run() against that peer", quickest / medians["hilbench, all of run()"], "×")
+    yield Figure(
+        "All of run() against that peer", quickest / medians["hilbench, all of run()"], "×", at_least=12
+    )
 
 
 def sweep():

@@ -22,17 +22,18 @@ def speed_responses(
     return speed / torque, 1 / torque
 
 
+@lru_cache(maxsize=16)
 def resonances(chain: Chain) -> NDArray[np.float64]:
     """Undamped, with the motor free, in rad/s and ascending."""
     return _frequencies(_twists(chain))
 
 
+@lru_cache(maxsize=16)
 def antiresonances(chain: Chain) -> NDArray[np.float64]:
     """Undamped, with the motor held, in rad/s and ascending."""
     return _frequencies(_twists(chain)[:, 1:])
 
 
-@lru_cache(maxsize=16)
 def _twists(chain: Chain) -> NDArray[np.float64]:
     """A square root of the dynamic matrix, which keeps a slow mode accurate beside a very fast one."""
     twist = np.diff(np.eye(len(chain.inertias)), axis=0) / np.sqrt(chain.inertias)
@@ -40,4 +41,6 @@ def _twists(chain: Chain) -> NDArray[np.float64]:
 
 
 def _frequencies(twists: NDArray[np.float64]) -> NDArray[np.float64]:
-    return np.asarray(np.linalg.svd(twists, compute_uv=False)[::-1], dtype=np.float64)
+    found = np.asarray(np.linalg.svd(twists, compute_uv=False)[::-1], dtype=np.float64)
+    found.flags.writeable = False
+    return found

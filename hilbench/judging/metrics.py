@@ -1,5 +1,6 @@
 """The metrics of a run: their names, their units, and how they are gathered from rows."""
 
+from collections import defaultdict
 from functools import cache
 
 import numpy as np
@@ -117,7 +118,7 @@ class Timing:
     """How well a real-time loop kept its deadlines over consecutive rows."""
 
     def __init__(self) -> None:
-        self._histograms = {name: Histogram() for name in DURATIONS}
+        self._histograms: dict[str, Histogram] = defaultdict(Histogram)
         self._ticks = 0
         self._overruns_before = self._overruns = 0.0
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -41,40 +40,45 @@ class OscillationWatch:
         self._trains: list[list[tuple[float, int, float]]] = [[] for _ in range(_BANDS)]
 
     def add(self, time: Array, torque: Array, needed: Array) -> None:
-        series = np.stack([time, torque - needed, needed])
+        series = np.empty((3, len(time)))
+        series[0], series[2] = time, needed
+        np.subtract(torque, needed, out=series[1])
         for band in range(_BANDS):
-            self._scan(band, series)
-            series = np.concatenate([self._unaveraged[band], series], axis=1)
+            self._scan(band, _joined(self._unread[band], series))
+            series = _joined(self._unaveraged[band], series)
             whole = series.shape[1] // _SLOWER * _SLOWER
             self._unaveraged[band] = series[:, whole:]
-            series = (
-                sum(series[:, first:whole:_SLOWER] for first in range(1, _SLOWER)) / _SLOWER
-                + series[:, :whole:_SLOWER] / _SLOWER
-            )
+            slower = series[:, :whole:_SLOWER] + series[:, 1:whole:_SLOWER]
+            for first in range(2, _SLOWER):
+                slower += series[:, first:whole:_SLOWER]
+            series = np.multiply(slower, 1 / _SLOWER, out=slower)
 
     def _scan(self, band: int, series: Array) -> None:
-        series = np.concatenate([self._unread[band], series], axis=1)
         count = max((series.shape[1] - _WINDOW) // _HOP + 1, 0)
         self._unread[band], train = series[:, count * _HOP :], self._trains[band]
         if not count:
             return
-        if not np.ptp(series[1]) > self._threshold:
+        # A window is two hops.
+        hops = series[:, : (count + 1) * _HOP].reshape(3, -1, _HOP)
+        high, low = hops[1].max(axis=1), hops[1].min(axis=1)
+        swing = np.maximum(high[1:], high[:-1]) - np.minimum(low[1:], low[:-1])
+        if not len(swinging := np.flatnonzero(swing > self._threshold)):
             train.clear()
             return
-        windows = sliding_window_view(series, _WINDOW, axis=1)[:, ::_HOP]
-        swinging = np.flatnonzero(np.ptp(windows[1], axis=1) > self._threshold)
+        windows = np.concatenate([hops[1:, swinging], hops[1:, swinging + 1]], axis=2)
         before = -1
-        for index, line, amplitude, is_wild in self._tones(swinging, windows[1:, swinging]):
+        for index, line, amplitude, is_wild in self._tones(swinging, windows):
             if index != before + 1:
                 train.clear()
-            self._follow(train, windows[0, index], line, amplitude, is_wild)
+            self._follow(train, series[0, index * _HOP :][:_WINDOW], line, amplitude, is_wild)
             before = index
         if before != count - 1:
             train.clear()
 
     def _tones(self, indices: NDArray[np.intp], windows: Array) -> Iterator[tuple[int, int, float, bool]]:
         """Of the windows that oscillate unasked: the index, the line, the amplitude, and if it is wild."""
-        power, asked = np.abs(np.fft.rfft((windows - windows.mean(axis=2, keepdims=True)) * _TAPER)) ** 2
+        spectra = np.fft.rfft((windows - windows.mean(axis=2, keepdims=True)) * _TAPER)
+        power, asked = spectra.real**2 + spectra.imag**2
         line = _LOWEST_LINE + np.argmax(power[:, _LOWEST_LINE:], axis=1)
         near = np.abs(np.arange(power.shape[1]) - line[:, None]) <= 1
         tone, whole = (power * near).sum(axis=1), power[:, 2:].sum(axis=1)
@@ -108,3 +112,7 @@ class OscillationWatch:
             self.found = Oscillation(
                 amplitude, hertz, min(train[0][0], self.found.since_s if self.found else np.inf)
             )
+
+
+def _joined(earlier: Array, later: Array) -> Array:
+    return np.concatenate([earlier, later], axis=1) if earlier.size else later
