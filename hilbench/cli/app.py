@@ -13,6 +13,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
+from hilbench.cli.help import tidy_help
 from hilbench.cli.output import print_json, warn
 from hilbench.errors import HilbenchError, InputError
 from hilbench.shadowing import check_not_shadowed
@@ -31,7 +32,11 @@ _PANELS = {
     "Studies": "analyze size reduce bode fit sweep",
 }
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 
 
 def _print_version(asked: bool) -> None:
@@ -58,6 +63,7 @@ for panel, modules in _PANELS.items():
         importlib.import_module(f"hilbench.cli.commands.{module}").register(app)
     for command in app.registered_commands[listed:]:
         command.rich_help_panel = panel
+tidy_help(app)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 _DRIVE = "Drive"
 
 BenchFile = Annotated[
-    Path | None, Argument(metavar="[BENCH]", help="Bench file. Without one, the reference axis.")
+    Path | None, Argument(metavar="BENCH", help="Bench file. Without one, the reference axis.")
 ]
 SessionFile = Annotated[Path, Argument(metavar="SESSION", help="Session log (.mcap).")]
 Settings = Annotated[

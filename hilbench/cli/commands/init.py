@@ -15,7 +15,7 @@ def register(app: typer.Typer) -> None:
 
 
 def init(
-    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="Where to write it.")] = Path("bench.toml"),
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Where to write it.")] = Path("bench.toml"),
     machine: Annotated[
         str, typer.Option(metavar="KIND", help=f"One of: {', '.join(MACHINE_KINDS)}.")
     ] = "elevation-axis",
