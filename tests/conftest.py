@@ -9,8 +9,12 @@ from typing import NamedTuple
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.window_libraries import WHY_NO_WINDOW
+
+pytest_plugins = [] if WHY_NO_WINDOW else ["pytestqt.plugin"]
 pytest.register_assert_rewrite("hilbench.extend.contract")
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ["PYTEST_QT_API"] = "pyqt5"
 
 settings.register_profile(
     "quick", max_examples=60, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck)
@@ -31,6 +35,22 @@ STALL_S = 0.05
 
 class MachineStalled(Exception):
     pass
+
+
+def pytest_configure():
+    if WHY_NO_WINDOW and os.environ.get("HILBENCH_NEED_WINDOW"):
+        raise pytest.UsageError(f"HILBENCH_NEED_WINDOW is set, and {WHY_NO_WINDOW}")
+
+
+class _Skipped(pytest.File):
+    def collect(self):
+        pytest.skip(WHY_NO_WINDOW)
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    if WHY_NO_WINDOW and module_path.parent.name == "ui":
+        return _Skipped.from_parent(parent, path=module_path)
+    return None
 
 
 def pytest_collection_modifyitems(items):

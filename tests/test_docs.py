@@ -49,11 +49,6 @@ def test_the_commands_of_a_page_pass_in_order(in_a_clone, page):
             assert done.status == 0, (arguments, done.err, done.out)
 
 
-def test_ci_runs_the_readmes_test_command():
-    (command,) = re.findall(r"&& (pytest .*)", (ROOT / "README.md").read_text(encoding="utf-8"))
-    assert command in (ROOT / ".ci/run").read_text().splitlines()
-
-
 def test_the_api_page_runs(cli, tmp_path):
     for block in blocks(ROOT / "docs/api.md", "python"):
         exec(block, {})

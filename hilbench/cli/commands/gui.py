@@ -8,12 +8,9 @@ from typing import Annotated
 import typer
 
 from hilbench.errors import InputError
+from hilbench.qt_libraries import FONT_PACKAGE, PACKAGES
 
-_QT_LIBRARIES = (
-    "On Debian or Ubuntu: sudo apt install libgl1 libglib2.0-0 libfontconfig1 fonts-dejavu-core libdbus-1-3 "
-    "libxkbcommon-x11-0 libxcb-icccm4 libxcb-image0 libxcb-keysyms1 libxcb-randr0 libxcb-render-util0 "
-    "libxcb-shape0 libxcb-xinerama0"
-)
+_QT_LIBRARIES = f"On Debian or Ubuntu: sudo apt install {' '.join(PACKAGES.values())} {FONT_PACKAGE}"
 _DISPLAY = (
     "Start it on a desktop, or through `ssh -X`; for a virtual display, install xvfb and use "
     "`xvfb-run hilbench gui`. The other commands need no display."
@@ -26,7 +23,7 @@ def register(app: typer.Typer) -> None:
 
 def gui(
     file: Annotated[
-        Path | None, typer.Argument(metavar="[BENCH or SESSION]", help="A bench file, or a log (.mcap).")
+        Path | None, typer.Argument(metavar="BENCH|SESSION", help="A bench file, or a log (.mcap).")
     ] = None,
 ) -> None:
     """Open the window: set up, connect, run, watch and review."""

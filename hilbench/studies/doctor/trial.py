@@ -1,6 +1,5 @@
 """What only trying can tell. Some of it changes a process for good, so this runs as a child process."""
 
-import ctypes
 import importlib
 import json
 import os
@@ -11,25 +10,9 @@ from importlib.util import find_spec
 
 from hilbench.bench.loop import Loop
 from hilbench.loop.priority import claim_host
+from hilbench.qt_libraries import has_library, missing_libraries
 from hilbench.studies.doctor.host import Check
 
-# What Qt loads on Linux, with Debian's package for each.
-_QT_LIBRARIES = {
-    "libGL.so.1": "libgl1",
-    "libglib-2.0.so.0": "libglib2.0-0",
-    "libfontconfig.so.1": "libfontconfig1",
-}
-_X11_LIBRARIES = {
-    "libdbus-1.so.3": "libdbus-1-3",
-    "libxkbcommon-x11.so.0": "libxkbcommon-x11-0",
-    "libxcb-icccm.so.4": "libxcb-icccm4",
-    "libxcb-image.so.0": "libxcb-image0",
-    "libxcb-keysyms.so.1": "libxcb-keysyms1",
-    "libxcb-randr.so.0": "libxcb-randr0",
-    "libxcb-render-util.so.0": "libxcb-render-util0",
-    "libxcb-shape.so.0": "libxcb-shape0",
-    "libxcb-xinerama.so.0": "libxcb-xinerama0",
-}
 _EXTRAS = {"parquet": "pyarrow", "mdf": "asammdf", "mujoco": "mujoco", "fmu": "fmpy"}
 _KERNELS = (("plant.machines.built_in", "_advance"), ("hilbench.loop.tick", "tick"))
 _LIMITS_FILE = "to /etc/security/limits.conf, with your name for USER, and log in again."
@@ -51,9 +34,7 @@ def window_checks(
     if platform != "linux":
         return [Check("window_libraries", "installed")]
     libraries = Check("window_libraries", "installed")
-    if absent := {
-        name: deb for name, deb in (_QT_LIBRARIES | _X11_LIBRARIES).items() if not has_library(name)
-    }:
+    if absent := missing_libraries(has_library):
         advice = f"For `hilbench gui`, on Debian or Ubuntu: sudo apt install {' '.join(absent.values())}"
         libraries = Check("window_libraries", f"missing: {', '.join(absent)}", advice)
     for variable in ("QT_QPA_PLATFORM", "DISPLAY", "WAYLAND_DISPLAY"):
@@ -89,19 +70,11 @@ def _has_module(name: str) -> bool:
     return find_spec(name) is not None
 
 
-def _has_library(name: str) -> bool:
-    try:
-        ctypes.CDLL(name)
-    except OSError:
-        return False
-    return True
-
-
 def _try_everything() -> list[Check]:
     kernels = (getattr(importlib.import_module(module), name) for module, name in _KERNELS)
     return [
         cache_check([kernel.stats.cache_path for kernel in kernels]),
-        *window_checks(sys.platform, os.environ, _has_module, _has_library),
+        *window_checks(sys.platform, os.environ, _has_module, has_library),
         extras_check(_has_module),
         # Last, so that there is as much memory to lock as in a run, and nothing long to do at high priority.
         *(_wish_check(*wish) for wish in _WISHES),

@@ -1,0 +1,90 @@
+"""Sets a clone up: its virtual environment and, on Debian or Ubuntu, the system's packages.
+
+The environment is .venv, or the folder that HILBENCH_VENV names. As a script it installs the given extras.
+"""
+
+import hashlib
+import importlib.util
+import os
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+FOLDER = Path(os.environ.get("HILBENCH_VENV") or ROOT / ".venv").absolute()
+PYTHON = FOLDER / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+_NOT_SET_UP = 2
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def give_up(text: str) -> None:
+    say(f"Error: {text}")
+    sys.exit(_NOT_SET_UP)
+
+
+def window_packages() -> list[str]:
+    """Those that are missing."""
+    if sys.platform != "linux":
+        return []
+    qt = runpy.run_path(str(ROOT / "hilbench" / "qt_libraries.py"))
+    missing = list(qt["missing_libraries"]().values())
+    return [*missing, qt["FONT_PACKAGE"]] if missing else []
+
+
+def install_packages(packages: list[str]) -> None:
+    """Where that cannot be done, it says so and returns."""
+    if not packages:
+        return
+    listed = " ".join(packages)
+    if shutil.which("apt-get") and (os.geteuid() == 0 or shutil.which("sudo")):
+        say(f"Installing system packages: {listed}")
+        sudo = [] if os.geteuid() == 0 else ["sudo"] if os.isatty(0) else ["sudo", "-n"]
+        apt = [*sudo, "env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-qq"]
+        # One unreachable source fails the update, and the packages may still be had.
+        subprocess.run([*apt, "update"], stdout=subprocess.DEVNULL)
+        if subprocess.run([*apt, "install", "-y", *packages], stdout=subprocess.DEVNULL).returncode == 0:
+            return
+    say(f"Going on without these packages (by Debian's names), which could not be installed: {listed}")
+
+
+def install(extra: str = "") -> None:
+    """Quick once it has been done for this pyproject.toml."""
+    if sys.version_info < (3, 11):  # noqa: UP036
+        give_up(f"hilbench needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
+    wanted = hashlib.sha256(bytes(ROOT) + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    done = FOLDER / f"hilbench-{extra or 'main'}.installed"
+    if PYTHON.exists() and done.exists() and done.read_text() == wanted:
+        return
+    if not PYTHON.exists() or subprocess.run([PYTHON, "-m", "pip", "-V"], capture_output=True).returncode:
+        if not importlib.util.find_spec("ensurepip"):
+            install_packages(["python3-venv"])
+        if subprocess.run([sys.executable, "-m", "venv", FOLDER], stdout=sys.stderr).returncode:
+            give_up(f"{FOLDER} could not be made. Install Python's venv module, or set HILBENCH_VENV.")
+    say(f"Installing hilbench into {FOLDER}. That takes a minute or two, once.")
+    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    if subprocess.run([*pip, "-e", f".[{extra}]" if extra else "."], cwd=ROOT, stdout=sys.stderr).returncode:
+        give_up("pip could not install hilbench; its message is above. Check the network, and try again.")
+    done.write_text(wanted)
+
+
+def become(module: str, arguments: list[str]) -> None:
+    """Signals must reach hilbench itself, so that it can disable a drive."""
+    command = [str(PYTHON), "-P", "-m", module, *arguments]
+    if os.name != "nt":
+        os.execv(command[0], command)
+    with subprocess.Popen(command) as child:
+        while True:
+            try:
+                sys.exit(child.wait())
+            except KeyboardInterrupt:
+                continue
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or [""]:
+        install(name)
