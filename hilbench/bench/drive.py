@@ -1,6 +1,6 @@
 """The [drive] and [emulator] tables: which drive is tested, and how it is reached."""
 
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -9,6 +9,8 @@ from hilbench.drives.base import MotorFacts
 from hilbench.drives.profile import Coupling
 from hilbench.files.schema import BadKey, Table
 from hilbench.links.base import Parity
+
+CHOOSING_A_DRIVE = ("profile", "can", "serial", "emulate")
 
 
 class Connection(Table):
@@ -93,6 +95,8 @@ class Measured(Table):
 class Drive(Connection):
     emulate: bool = False
     """Use the emulated drive, and leave `can` and `serial` unopened."""
+    simulate: bool = False
+    """Pure simulation, with the drive's keys kept for later. --drive, --emulate or a port overrides it."""
     coupling: Coupling | None = None
     """How the simulated load reaches the drive. If left out, the best that the profile allows alone."""
     rate_hz: float | None = Field(None, ge=1, le=FASTEST_HZ)
@@ -109,6 +113,14 @@ class Drive(Connection):
     """The drive as it was found on its free shaft."""
     load: LoadDrive = LoadDrive()
     """The second drive of the dyno coupling. Its profile and its CAN bus default to the tested drive's."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_drive_in_simulation(cls, data: Any) -> Any:
+        """The keys stay in the file, but nothing that is given this bench can see the port."""
+        if isinstance(data, dict) and data.get("simulate") is True:
+            return {key: value for key, value in data.items() if key not in (*CHOOSING_A_DRIVE, "coupling")}
+        return data
 
 
 class EmulatedMotor(Table):

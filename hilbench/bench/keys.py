@@ -8,18 +8,10 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
+from hilbench.bench.labels import key_unit
 from hilbench.bench.schema import Bench
 from hilbench.errors import InputError
 from hilbench.files.schema import suggestion, tables_in
-
-# Longest first, since a key is matched by how it ends.
-_UNITS = {
-    "kg_m2": "kg·m²", "kg_m3": "kg/m³", "n_s_m": "N·s/m", "rad_s2": "rad/s²", "nm_rad": "N·m/rad",
-    "rad_s": "rad/s", "per_s": "1/s", "nm_a": "N·m/A", "nm_s": "N·m·s", "n_m": "N/m", "percent": "%",
-    "mm2": "mm²", "deg": "°", "rpm": "rpm", "bar": "bar", "gpa": "GPa", "nm": "N·m", "mm": "mm", "kg": "kg",
-    "m_s": "m/s", "hz": "Hz", "ms": "ms", "db": "dB", "m2": "m²", "s": "s", "n": "N", "l": "l", "a": "A",
-    "m": "m", "c": "°C",
-}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -37,7 +29,7 @@ class Key:
 
     @property
     def unit(self) -> str:
-        return next((unit for end, unit in _UNITS.items() if self.name.endswith(f"_{end}")), "")
+        return key_unit(self.name)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from hilbench.bench.drive import CHOOSING_A_DRIVE
 from hilbench.bench.overrides import Overrides, parse_overrides, set_key, toml_copy
 from hilbench.bench.own_code import OwnCode, model_files
 from hilbench.bench.points import read_points, table_in
@@ -88,6 +89,8 @@ def bench_from(
     check_format_version(data, BENCH_FORMAT_VERSION, name)
     anchor_paths(data, folder)
     for key, value in (changes or {}).items():
+        if value and key.removeprefix("drive.") in CHOOSING_A_DRIVE:
+            table_in(data, "drive").pop("simulate", None)
         set_key(data, full_key(key, data), toml_copy(value))
     anchor_paths(data, Path.cwd())
     equilibrator = table_in(table_in(data, "axis"), "equilibrator")
@@ -136,7 +139,8 @@ def full_key(key: str, data: dict[str, Any]) -> str:
     if key == "model":
         return "train.model" if "train" in data else "axis.model"
     if key == "rate_hz":
-        return "drive.rate_hz" if table_in(data, "drive").get("profile") else "loop.rate_hz"
+        drive = table_in(data, "drive")
+        return "drive.rate_hz" if drive.get("profile") and not drive.get("simulate") else "loop.rate_hz"
     return key
 
 

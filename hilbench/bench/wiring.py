@@ -87,6 +87,11 @@ def wiring_of(
 
 def tested_endpoint(bench: Bench, profile: DriveProfile | None = None) -> Endpoint:
     drive = bench.drive
+    if drive.simulate:
+        raise InputError(
+            "drive.simulate: this bench is set to pure simulation, and this needs a drive. "
+            "Choose one, or remove the key."
+        )
     if drive.profile is None:
         raise InputError(
             "drive.profile: name the drive with --drive PROFILE. `hilbench profiles` lists them."

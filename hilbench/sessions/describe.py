@@ -1,5 +1,6 @@
 """What a session was run against, in the words that every output uses."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ _COUPLINGS = {
     "dyno": "a load drive held the shaft to the plant's speed",
     "shadow": "the drive felt no simulated load; the plant followed its speed and predicted the torque",
 }
+_SUITE_LOG = re.compile(r"\d{8}-\d{6}(_\d+)?-\d+(-[a-z0-9-]+)?")
 
 
 def session_key(info: RunInfo, key: str) -> str:
@@ -25,6 +27,18 @@ def profile_name(profile: Mapping[str, Any] | None) -> str | None:
 def no_hardware(info: RunInfo) -> bool:
     """Also true of `hilbench emulate` behind a port, where its protocol lets it say so."""
     return info.mode != "real" or str((info.identity or {}).get("product")).startswith("hilbench emu")
+
+
+def run_kind(session: Session) -> str:
+    """What the run was for. Only its name says that a log is of a suite."""
+    info = session.info
+    if info.served:
+        return "Virtual axis"
+    if info.steered:
+        return "Bode plot" if info.move_s else "Manual control"
+    if session.path and _SUITE_LOG.fullmatch(session.path.stem):
+        return "Suite case"
+    return "Fault test" if info.bench.get("fault") or info.bench.get("expect") else "Move"
 
 
 def drive_text(info: RunInfo) -> str:

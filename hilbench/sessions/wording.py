@@ -44,13 +44,34 @@ METRICS: dict[str, tuple[str, str]] = {
 }
 """The words and the unit of every key of a result's `metrics` and `timing`."""
 
+_CHANNELS = {
+    "time_s": "Time", "angle_deg": "Angle", "position_mm": "Position", "angle_ref_deg": "Planned angle",
+    "position_ref_mm": "Planned position", "error_deg": "Tracking error", "error_mm": "Tracking error",
+    "rate_deg_s": "Load speed", "rate_mm_s": "Load speed", "screw_rpm": "Screw speed",
+    "motor_rpm": "Motor speed", "screw_rpm_cmd": "Commanded screw speed",
+    "motor_rpm_cmd": "Commanded motor speed", "screw_rpm_drive": "Reported screw speed",
+    "motor_rpm_drive": "Reported motor speed", "motor_torque_nm": "Motor torque",
+    "motor_torque_ref_nm": "Planned motor torque", "model_torque_nm": "Torque on the model",
+    "offset_torque_nm": "Torque offset", "motor_power_w": "Motor power", "screw_force_n": "Screw force",
+    "equilibrator_force_n": "Equilibrator force", "spring_torque_nm": "Spring torque",
+    "load_torque_nm": "Steady load", "phase": "Phase", "feedback_age_ms": "Age of the feedback",
+    "link_errors": "Link errors", "round_trip_us": "Round trip", "lateness_us": "Lateness",
+    "tick_cost_us": "Cost of a tick", "overruns": "Missed deadlines", "heat_percent": "Motor heat",
+    "torque_limit_nm": "Torque available",
+}  # fmt: skip
 _POSITIONS = ("final_angle_deg", "final_position_mm")
 _PLAIN_RANGE = (1e-5, 1e12)
+_IN_THOUSANDS = 1e4
 
 
 def metric_words(key: str) -> str:
     """A key of another release is given as it is."""
     return METRICS.get(key, (key, ""))[0]
+
+
+def channel_words(name: str) -> str:
+    """A channel that a model or a drive adds keeps its own name."""
+    return _CHANNELS.get(name, name)
 
 
 def metric_unit(key: str) -> str:
@@ -61,6 +82,8 @@ def metric_text(key: str, value: float | None) -> str:
     """Such as "12.7 N·m". A position keeps its thousandths, since it is read against a target."""
     if key in _POSITIONS and value is not None and abs(value) < _PLAIN_RANGE[1]:
         return with_unit(_trimmed(f"{value:.3f}"), metric_unit(key))
+    if metric_unit(key) in ("J", "W") and value is not None and abs(value) >= _IN_THOUSANDS:
+        return quantity(value / 1000, f"k{metric_unit(key)}")
     return quantity(value, metric_unit(key))
 
 

@@ -6,7 +6,7 @@ Points are complex numbers, in metres for a linkage. A drive train has no geomet
 import cmath
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,9 @@ from hilbench.bench.envelope import bench_envelope
 from hilbench.bench.schema import Bench
 from hilbench.sessions.channels import Column
 from hilbench.studies.analyze import axis_columns
+from hilbench.studies.dimensions import axis_marks, fourbar_marks, position_marked
+from hilbench.studies.schematic import Chain
+from hilbench.studies.shapes import Role, Shape, arc
 from hilbench.units import DEG, RPM
 from plant.machines.elevation import GRAVITY
 from plant.machines.elevation_model import AxisPlant
@@ -22,17 +25,10 @@ from plant.machines.triangle import Triangle
 from plant.profile import analytical_profile
 
 Array = NDArray[np.float64]
-Role = Literal["ground", "mass", "screw", "equilibrator", "travel", "weight"]
 
 _INSTANTS = 2000
-_ARC_POINTS = 48
-
-
-class Shape(NamedTuple):
-    kind: Literal["line", "area", "pin", "arrow", "label"]
-    role: Role
-    points: list[complex]
-    text: str = ""
+_DIAL = 0.17
+"""Its radius, where a rail is 1 long."""
 
 
 @dataclass(frozen=True)
@@ -76,10 +72,14 @@ def ideal_channels(bench: Bench) -> dict[Column, Array]:
 
 
 class Draughtsman:
-    """Positions are in the load's own unit. `corners` enclose the machine wherever it goes."""
+    """Positions are in the load's own unit. `corners` enclose the machine wherever it goes.
 
-    def __init__(self, bench: Bench) -> None:
+    `with_parts` adds a drive train's parts, in a row above its load.
+    """
+
+    def __init__(self, bench: Bench, *, with_parts: bool = False) -> None:
         self._bench = bench
+        self._chain = Chain(bench) if with_parts and (bench.train or bench.plant) else None
         move = bench.build_move()
         self.start = move.start / bench.coordinate.si
         low, high = bench.travel
@@ -103,7 +103,31 @@ class Draughtsman:
             shapes, readings = self._axis(place, actuator, support)
             return Sketch(shapes, [reading, *readings])
         draw = self._fourbar if bench.fourbar else self._rail if bench.load == "linear" else self._dial
-        return Sketch(draw(place), [reading])
+        return Sketch([*draw(place), *(self._chain.shapes if self._chain else ())], [reading])
+
+    def marks(self, key: str, position: float) -> list[Shape]:
+        """What shows the dotted bench key on the machine at `position`; nothing, if it has no place there."""
+        bench, place = self._bench, position * self._bench.coordinate.si
+        if (marked := position_marked(bench, key)) is not None:
+            return [self._pointer(marked)]
+        if self._chain:
+            return self._chain.marks(key)
+        if bench.fourbar:
+            return fourbar_marks(bench.fourbar, key, place)
+        return axis_marks(bench.axis, key, place) if bench.load == "elevation" else []
+
+    def _pointer(self, place: float) -> Shape:
+        if self._bench.load == "linear":
+            return Shape("line", "mark", [self._along(place) - 0.07j, self._along(place) + 0.18j])
+        radius = 1.12 * _DIAL
+        if self._bench.fourbar:
+            radius = self._bench.fourbar.linkage().crank.length
+        elif self._bench.load == "elevation":
+            radius = max(abs(point) for point in self._axis(place, None, None)[0][0].points)
+        return Shape("line", "mark", [0j, cmath.rect(radius, place)])
+
+    def _along(self, metres: float) -> float:
+        return (metres - self._low) / (self._high - self._low) - 0.5
 
     def _axis(
         self, angle: float, screw_force: float | None, support_force: float | None
@@ -164,32 +188,31 @@ class Draughtsman:
         ]
 
     def _rail(self, place: float) -> list[Shape]:
-        def along(metres: float) -> float:
-            return (metres - self._low) / (self._high - self._low)
-
-        here = max(-0.1, min(along(place), 1.1))
+        along = self._along
+        here = max(-0.6, min(along(place), 0.6))
         carriage = [here + corner for corner in (-0.07 + 0.01j, 0.07 + 0.01j, 0.07 + 0.11j, -0.07 + 0.11j)]
-        shapes = [Shape("line", "screw", [-0.1 + 0j, 1.1 + 0j]), Shape("area", "mass", carriage)]
+        shapes = [Shape("line", "screw", [-0.6 + 0j, 0.6 + 0j]), Shape("area", "mass", carriage)]
         for end in filter(math.isfinite, self._bench.travel):
             shapes.append(Shape("line", "travel", [along(end) - 0.05j, along(end) + 0.16j]))
             shapes.append(Shape("label", "travel", [along(end) - 0.11j], self._end_text(end)))
         return shapes
 
     def _dial(self, angle: float) -> list[Shape]:
-        limits = self._travel_arc(1.12) if self._bench.travel[1] - self._bench.travel[0] < math.tau else []
+        low, high = self._bench.travel
+        limits = self._travel_arc(1.12 * _DIAL, 1.4 if self._chain else 1.12) if high - low < math.tau else []
         return [
-            Shape("area", "mass", _arc(1.0, 0, math.tau)),
-            Shape("line", "screw", [0j, cmath.rect(1, angle)]),
+            Shape("area", "mass", arc(_DIAL, 0, math.tau)),
+            Shape("line", "screw", [0j, cmath.rect(_DIAL, angle)]),
             Shape("pin", "ground", [0j]),
             *limits,
         ]
 
-    def _travel_arc(self, radius: float) -> list[Shape]:
+    def _travel_arc(self, radius: float, label_at: float = 1.12) -> list[Shape]:
         ends = (self._low, self._high)
         return [
-            Shape("line", "travel", [0j, *_arc(radius, *ends), 0j]),
+            Shape("line", "travel", [0j, *arc(radius, *ends), 0j]),
             *(
-                Shape("label", "travel", [cmath.rect(1.12 * radius, end)], self._end_text(end))
+                Shape("label", "travel", [cmath.rect(label_at * radius, end)], self._end_text(end))
                 for end in ends
             ),
         ]
@@ -199,10 +222,6 @@ class Draughtsman:
 
     def _text(self, position: float, form: str) -> str:
         return f"{position:{form}}{'°' if self._bench.coordinate.si == DEG else ' mm'}"
-
-
-def _arc(radius: float, start: float, end: float) -> list[complex]:
-    return [cmath.rect(radius, start + (end - start) * step / _ARC_POINTS) for step in range(_ARC_POINTS + 1)]
 
 
 def _force(newtons: float) -> str:

@@ -7,6 +7,21 @@ import typer
 
 from hilbench.cli.options import Force, SessionFile
 
+_PANEL = "Report"
+
+Title = Annotated[
+    str | None, typer.Option("--title", metavar="TEXT", help="The report's title.", rich_help_panel=_PANEL)
+]
+Logo = Annotated[
+    Path | None, typer.Option("--logo", metavar="FILE", help="A PNG, JPEG or SVG.", rich_help_panel=_PANEL)
+]
+SignOff = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--sign-off", metavar="TEXT", help='Who signs, as "Approved by". Repeatable.', rich_help_panel=_PANEL
+    ),
+]
+
 
 def register(app: typer.Typer) -> None:
     app.command()(report)
@@ -14,7 +29,13 @@ def register(app: typer.Typer) -> None:
 
 def report(
     log: SessionFile,
-    out: Annotated[Path, typer.Argument(metavar="OUT.html", help="The page to write.")],
+    out: Annotated[
+        Path | None,
+        typer.Argument(metavar="OUT.html", help="The page. Without it, the log's name with .html."),
+    ] = None,
+    title: Title = None,
+    logo: Logo = None,
+    sign_off: SignOff = None,
     force: Force = False,
 ) -> None:
     """Write a self-contained HTML report of a session."""
@@ -23,4 +44,4 @@ def report(
     from hilbench.reports.report import write_report
 
     session = read_summary(log)
-    print_written(session, write_report(session, out, force))
+    print_written(session, write_report(session, out, force, title=title, logo=logo, sign_off=sign_off))

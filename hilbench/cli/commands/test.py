@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hilbench.cli import options
+from hilbench.cli.commands.report import Logo, SignOff, Title
 from hilbench.cli.drive_flags import DRIVE_FLAGS, ask_to_enable, overrides_from, with_flags
 from hilbench.cli.output import print_json, print_table, progress_bar, say, warn
+from hilbench.errors import InputError
 
 if TYPE_CHECKING:
     from hilbench.sessions.record import RunInfo
@@ -33,6 +35,13 @@ def run_cases(
         Path | None, typer.Option(metavar="FOLDER", help="For the logs. Without it, a new dated folder.")
     ] = None,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write one HTML report of all cases.", rich_help_panel="Report"),
+    ] = None,
+    title: Title = None,
+    logo: Logo = None,
+    sign_off: SignOff = None,
     drive_from: Annotated[
         Path | None, typer.Option(metavar="BENCH", help="Use this bench file's drive and its safety limits.")
     ] = None,
@@ -58,10 +67,18 @@ def run_cases(
     if only_list:
         _list(plan, as_json)
         return
+    if out and any(path and path.parent == out for path in (junit, report)):
+        make_log_folder(out)
     if junit:
-        if out and junit.parent == out:
-            make_log_folder(out)
         check_file_of_kind(junit, ".xml", force)
+    if report:
+        from hilbench.reports.page import check_report_path, letterhead_of
+        from hilbench.reports.report import write_report
+
+        check_report_path(report, force)
+        letterhead_of(title, logo, sign_off)
+    elif title or logo or sign_off:
+        raise InputError("--title, --logo and --sign-off are for a report. Add --report FILE.html.")
     result = _run(plan, out, yes, as_json)
     if as_json:
         print_json(result.to_json())
@@ -69,6 +86,10 @@ def run_cases(
         _print_summary(result)
     if junit:
         write_junit(result, junit, force)
+    if report:
+        write_report(result, report, force, title=title, logo=logo, sign_off=sign_off)
+        if not as_json:
+            say(f"Report: {report}")
     raise typer.Exit(result.exit_status)
 
 

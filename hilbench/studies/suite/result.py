@@ -40,6 +40,11 @@ class CaseResult:
     scope: str = ""
 
     @property
+    def had_hardware(self) -> bool:
+        """Whether it ran on a drive that was not known to be an emulator."""
+        return self.mode == "real" and self.drive is not None and "no hardware" not in self.drive
+
+    @property
     def failed_limits(self) -> list[str]:
         checks = [f"the {check.name} check" for check in self.checks if check.outcome == "fail"]
         return [limit.name for limit in self.limits if limit.outcome == "fail"] + checks
@@ -76,9 +81,14 @@ class SuiteResult:
         return {verdict: found[verdict] for verdict in get_args(CaseVerdict)}
 
     @property
+    def had_hardware(self) -> bool:
+        return any(case.had_hardware for case in self.cases)
+
+    @property
     def proved(self) -> list[str]:
-        """By some case, if the whole suite passed."""
-        found = {word for case in self.cases for word in case.proved}
+        """By some case, if the whole suite passed. Beside a physical drive, an emulator proves nothing."""
+        counted = [case for case in self.cases if case.had_hardware == self.had_hardware]
+        found = {word for case in counted for word in case.proved}
         return [word for word in PROPERTIES if word in found and self.verdict == "pass"]
 
     @property
@@ -87,11 +97,7 @@ class SuiteResult:
 
     @property
     def scope(self) -> str:
-        of = (
-            ""
-            if any(case.mode == "real" and "no hardware" not in case.scope for case in self.cases)
-            else ", with no hardware"
-        )
+        of = "" if self.had_hardware else ", with no hardware"
         rest = f"; not proved: {', '.join(self.not_proved)}" if self.not_proved else ""
         return f"Proved{of}: {', '.join(self.proved) or 'nothing'}{rest}."
 
