@@ -81,9 +81,46 @@ def test_every_link_leads_somewhere(page):
         assert not anchor or anchor in anchors(linked), (target, anchor)
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+def test_the_contents_and_the_site_list_every_page():
+    contents, site = (ROOT / "docs/index.md").read_text(encoding="utf-8"), (ROOT / "mkdocs.yml").read_text()
+    names = [page.name for page in PAGES[1:] if page.name != "index.md"]
+    assert [name for name in names if f"({name})" not in contents or f"- {name}" not in site] == []
+
+
+def words_and_numbers(text):
+    parts = re.split(r"(\d+\.?\d*)", " ".join(text.split()))
+    return parts[::2], [float(number) for number in parts[1::2]]
+
+
+def is_shown_in(shown, printed):
+    """Another processor may round a last digit differently."""
+    (words, numbers), (all_words, all_numbers) = words_and_numbers(shown), words_and_numbers(printed)
+    for at in range(len(all_numbers) - len(numbers) + 1):
+        there = all_words[at : at + len(words)]
+        if not numbers and words[0] in there[0]:
+            return True
+        ends = there[0].endswith(words[0]) and there[-1].startswith(words[-1])
+        close = all_numbers[at : at + len(numbers)] == pytest.approx(numbers, rel=0.01)
+        if numbers and ends and there[1:-1] == words[1:-1] and close:
+            return True
+    return False
+
+
+def test_the_tutorial_prints_what_it_shows(cli, tmp_path):
+    text, statuses = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8"), []
+    file = tmp_path / "table.toml"
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
+        if language == "toml":
+            file.write_text(block)
+        elif language == "diff":
+            old, new = (line[1:] for line in block.splitlines())
+            file.write_text(file.read_text().replace(old, new))
+        for step in block.replace("\\\n", "").split("$ ")[1:]:
+            command, _, output = step.partition("\n")
+            done = cli(*shlex.split(command)[1:])
+            statuses.append(done.status)
+            assert [shown for shown in output.split("…") if not is_shown_in(shown, done.out)] == [], done.out
+    assert statuses == [1, 0, 0, 0, 1, 0, 0, 0] and (tmp_path / "tuned.html").exists()
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/**/*.toml")), ids=lambda path: path.stem)
