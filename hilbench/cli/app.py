@@ -18,7 +18,6 @@ from hilbench.cli.output import print_json, warn
 from hilbench.errors import HilbenchError, InputError
 from hilbench.shadowing import check_not_shadowed
 from hilbench.version import __version__
-from plant import compiling
 
 _INTERRUPTED = 130
 _LONGEST_USAGE = 300
@@ -67,15 +66,16 @@ tidy_help(app)
 
 
 def main(arguments: list[str] | None = None) -> None:
-    if arguments is None:
-        arguments = sys.argv[1:]
-        _own_the_process()
+    is_the_command = arguments is None
+    arguments = sys.argv[1:] if arguments is None else arguments
     for stream in (sys.stdout, sys.stderr):
         # A legacy code page has no °, µ or ·, and that must not end a run.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     try:
         check_not_shadowed("plant", "firmware_profiles")
+        if is_the_command:
+            _own_the_process()
         status = app(arguments or ["--help"], prog_name="hilbench", standalone_mode=False)
     except _UsageError as error:
         command = error.ctx.command_path if error.ctx else "hilbench"
@@ -99,6 +99,8 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _own_the_process() -> None:
+    from plant import compiling
+
     # The libraries' many objects live as long as the command. Looking through them takes a third of its time.
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)

@@ -1,5 +1,6 @@
 """A session's outcome, for the terminal and as JSON. Nothing here loads a channel."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,8 @@ from hilbench.sessions.describe import (
     session_key,
     warnings_of,
 )
-from hilbench.sessions.record import Session, Verdict
+from hilbench.sessions.record import LimitResult, Session, Verdict
+from hilbench.sessions.wording import metric_text, metric_words, quantity, rounded_beside, with_unit
 
 STYLES = {
     "pass": "bold green",
@@ -70,24 +72,36 @@ def result_json(session: Session) -> dict[str, Any]:
     }
 
 
-def print_result(session: Session) -> None:
-    """The verdict comes last, where the eye is when a run ends."""
+def _head(session: Session) -> dict[str, str]:
+    from hilbench.reports.summary import machine_text, motor_text, move_text, recorded_bench
+
+    info, ending = session.info, session.result.ending
+    bench = recorded_bench(info)
+    lines = {"Machine": machine_text(bench), "Motor": motor_text(bench), "Move": move_text(info, bench)}
+    lines |= facts(session) | {"Pacing": str(ending.pacing) if ending and ending.pacing else ""}
+    return {label: text for label, text in lines.items() if text}
+
+
+def _limit_row(limit: LimitResult) -> tuple[object, ...]:
+    value = with_unit(rounded_beside(limit.value, limit.min, limit.max), limit.unit)
+    bounds = (quantity(bound, limit.unit, 12) for bound in (limit.min, limit.max))
+    return metric_words(limit.name), value, *bounds, plain(limit.outcome, STYLES[limit.outcome])
+
+
+def print_result(session: Session, advice: Sequence[tuple[str, str]] = ()) -> None:
+    """The verdict comes last, where the eye is when a run ends. `advice` is commands, each with its use."""
     result, warnings = session.result, warnings_of(session)
-    for label, text in facts(session).items():
+    for label, text in _head(session).items():
         say(f" {label:<9} {text}")
-    if result.ending and result.ending.pacing:
-        say(f" {'Pacing':<9} {result.ending.pacing}")
     for title, figures in (("Metrics", result.metrics), ("Timing", result.timing)):
         if figures:
             say()
-            print_table(title, ("", ""), figures.items())
+            print_table(
+                title, ("", ""), ((metric_words(key), metric_text(key, figures[key])) for key in figures)
+            )
     if result.limits:
         say()
-        rows = (
-            (each.name, each.value, each.unit, each.min, each.max, plain(each.outcome, STYLES[each.outcome]))
-            for each in result.limits
-        )
-        print_table("Limits", ("limit", "value", "unit", "min", "max", "outcome"), rows)
+        print_table("Limits", ("", "Value", "At least", "At most", "Outcome"), map(_limit_row, result.limits))
     if result.checks:
         say()
         checks = (
@@ -103,6 +117,9 @@ def print_result(session: Session) -> None:
         print_table("Events", ("", "", ""), shown)
         if len(events) > _SHOWN_EVENTS:
             say(f" … and {len(events) - _SHOWN_EVENTS} more; --json lists them all.")
+    if advice:
+        say()
+        print_table("What to try next", ("", ""), advice)
     say()
     for note in session.notes:
         say(f"Note: {note}")

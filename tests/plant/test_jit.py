@@ -1,6 +1,9 @@
+import copy
 import os
 import subprocess
 import sys
+
+from hilbench import load_bench
 
 KERNEL = """
 from plant.jit import kernel
@@ -26,3 +29,14 @@ def test_a_damaged_cache_is_rebuilt(tmp_path):
         cached.write_bytes(data[:40] if suffix == "nbi" else data[:900] + bytes(100) + data[1000:])
         assert result_and_hits() == [b"42", b"0"]
     assert result_and_hits() == [b"42", b"1"]
+
+
+def test_a_copied_plant_steps_its_own_records():
+    plant = load_bench().new_plant()
+    plant.reset(0.0, time=0.0)
+    plant.step(20.0, 0.01)
+    twin, before = copy.deepcopy(plant), float(plant.port["position"])
+    twin.step(20.0, 0.01)
+    assert plant.port["position"] == before != twin.port["position"]
+    plant.step(20.0, 0.01)
+    assert plant.port["position"] == twin.port["position"]

@@ -61,8 +61,20 @@ def run(
         if as_json:
             print_json(result_json(session))
         else:
-            print_result(session)
+            is_first = not (bench or like or overrides)
+            print_result(session, _first_steps(session.path) if is_first else ())
     finally:
         for warning in session.result.ending.warnings if session.result.ending else ():
             warn(warning, "bold white on red")
     raise typer.Exit(exit_status(session.verdict))
+
+
+def _first_steps(log: Path | None) -> list[tuple[str, str]]:
+    name = str(log)
+    quoted = f'"{name}"' if " " in name else name
+    return [
+        (f"hilbench report {quoted}", "A report of this run of the built-in example, with plots"),
+        ("hilbench run --drive cia402 --emulate", "The same move through an emulated CANopen drive"),
+        ("hilbench init mine.toml", "A bench file for your own machine; --machine chooses its kind"),
+        ("hilbench gui", "All of that in a window"),
+    ]

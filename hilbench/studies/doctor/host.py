@@ -85,11 +85,9 @@ def _throttling(root: Path) -> Check | None:
         return Check("real_time_throttling", "off")
     finding = f"real-time tasks get {100 * runtime / period:.3g} % of a processor"
     if runtime / period >= _USUAL_REAL_TIME_SHARE:
-        return Check(
-            "real_time_throttling", f"{finding}; with loop.high_priority the loop sleeps to stay below it"
-        )
+        return Check("real_time_throttling", f"{finding}; at that priority the loop sleeps to stay below it")
     advice = (
-        f"With loop.high_priority the kernel may stall the loop for {(period - runtime) / 1000:.0f} ms. "
+        f"At real-time priority the kernel may stall the loop for {(period - runtime) / 1000:.0f} ms. "
         f"Raise the share: sudo sysctl kernel.sched_rt_runtime_us={period * _USUAL_REAL_TIME_SHARE:.0f}"
     )
     return Check("real_time_throttling", finding, advice)
@@ -112,7 +110,7 @@ def _load(root: Path, processors: int) -> Check | None:
     if processors < 2:
         advice = "The loop and its log take turns on one processor. Use a computer with two or more."
     elif load > processors - 1:
-        advice = "The loop needs a processor to itself. Close other programs."
+        advice = "The loop keeps time best with a processor to itself. Close other programs."
     return Check("cpu_load", f"{load:g} over the last minute; processors: {processors}", advice)
 
 
