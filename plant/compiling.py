@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-ONCE = "Compiling the model for this computer. That takes up to half a minute, once for each kind of machine."
+ONCE = "Compiling the model for this computer. That takes up to half a minute, and the result is kept."
 EVERY_TIME = (
     "Compiling the model. So that it need not be done again, set NUMBA_CACHE_DIR to a writable folder."
 )

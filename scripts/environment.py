@@ -63,8 +63,12 @@ def install(extra: str = "") -> None:
     if not PYTHON.exists() or subprocess.run([PYTHON, "-m", "pip", "-V"], capture_output=True).returncode:
         if not importlib.util.find_spec("ensurepip"):
             install_packages(["python3-venv"])
+        # Links to a Python that has gone would be kept, and fail.
+        for link in PYTHON.parent.glob("python*"):
+            if link.is_symlink() and not link.exists():
+                link.unlink()
         if subprocess.run([sys.executable, "-m", "venv", FOLDER], stdout=sys.stderr).returncode:
-            give_up(f"{FOLDER} could not be made. Install Python's venv module, or set HILBENCH_VENV.")
+            give_up(f"{FOLDER} could not be made. Delete it, install Python's venv module, and try again.")
     say(f"Installing hilbench into {FOLDER}. That takes a minute or two, once.")
     pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     if subprocess.run([*pip, "-e", f".[{extra}]" if extra else "."], cwd=ROOT, stdout=sys.stderr).returncode:

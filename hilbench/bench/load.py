@@ -52,6 +52,9 @@ def load_bench(
     place of such files.
     """
     changes, own = parse_overrides(overrides), source.own_code if isinstance(source, Bench) else OwnCode()
+    if changes.get("loop.high_priority") is False:
+        # A bench that has been loaded states every key, so the schema cannot see that this one is new.
+        changes.setdefault("loop.auto_priority", False)
     if plant is not None:
         changes |= {"plant.kind": "python", "plant.file": None}
     if controller is not None:

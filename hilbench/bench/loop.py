@@ -43,7 +43,7 @@ class Loop(Table):
     high_priority: bool = False
     """Real time: hold real-time priority throughout, and warn if it is refused."""
     auto_priority: bool = True
-    """Real time: take it, where granted, while other programs compete. False if high_priority = false."""
+    """Real time: take it, where granted, on a busy computer. Stating high_priority = false declines."""
     lock_memory: bool = False
     """Real time: keep the loop's memory from being paged out."""
     seed: int = Field(0, ge=0, le=2**31 - 1)

@@ -30,6 +30,8 @@ _TAIL = """
 _TABLES = ("", "axis", "move", "loop", "safety", "drive", "session")
 _OPTIONAL = ("drive.load", "drive.measured")
 """These mean something by being there."""
+_UNSTATED = ("high_priority", "auto_priority")
+"""Stating the default of one would change the other."""
 _COMMENT_COLUMN = 32
 
 
@@ -66,5 +68,7 @@ def toml_value(value: Any) -> str:
 
 def _line(key: Key) -> str:
     setting = f"# {key.name} =" if key.default is None else f"{key.name} = {toml_value(key.default)}"
+    if key.name in _UNSTATED:
+        setting = f"# {setting}"
     choices = f" One of: {', '.join(map(str, key.choices))}." if key.choices else ""
     return f"{setting:<{_COMMENT_COLUMN - 1}} # {key.meaning}{choices}\n"

@@ -55,7 +55,7 @@ class Pacer:
         self._now, self._sleep = clock.now, clock.sleep
         self._stall = min(period, _STALL_S)
         self._may_be_real_time = settings.high_priority or settings.auto_priority
-        self._asked = settings.high_priority
+        self._asked = settings.high_priority or self._thread.always_real_time
         self._can_sleep = period >= _SHORTEST_SLEEPING_PERIOD_S
         self._period = period
         self._spinning, self._sleeping = _Way(False, _LONGEST_SPIN_S), _Way(True, 0.0)

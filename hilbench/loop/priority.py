@@ -35,6 +35,8 @@ class Thread:
 
     oversleep = 2e-3
     """By how much a sleep may overshoot on a busy processor."""
+    always_real_time = False
+    """It was started so, as by `chrt`, and stays so."""
 
     def hasten(self, real_time: bool) -> Priority:
         """Be woken promptly, as far as that is granted, until `relax`."""
@@ -77,19 +79,18 @@ if sys.platform == "linux":
     import resource
 
     class LinuxThread(Thread):
-        """One that was started under another policy, as by `chrt`, keeps it."""
-
         oversleep = 100e-6
 
         def __init__(self) -> None:
             self._libc = ctypes.CDLL(None)
             self._policy = os.sched_getscheduler(0) & ~os.SCHED_RESET_ON_FORK
+            self.always_real_time = self._policy in (os.SCHED_FIFO, os.SCHED_RR)
             self._nice = os.getpriority(os.PRIO_PROCESS, 0)
             self._call = _SCHED_SETATTR.get(platform.machine()) if sys.maxsize > 2**32 else None
             self._has_slices = _release(platform.release()) >= (6, 12)
 
         def hasten(self, real_time: bool) -> Priority:
-            if self._policy in (os.SCHED_FIFO, os.SCHED_RR):
+            if self.always_real_time:
                 return "real-time"
             with suppress(OSError):
                 if real_time:
@@ -101,7 +102,7 @@ if sys.platform == "linux":
             return "short-slice" if self._set_slice(_SLICE_NS) else "normal"
 
         def relax(self) -> None:
-            if self._policy in (os.SCHED_FIFO, os.SCHED_RR):
+            if self.always_real_time:
                 return
             # Only a privileged thread may clear that flag again.
             for flag in (os.SCHED_RESET_ON_FORK, 0):
@@ -128,6 +129,14 @@ def this_thread() -> Thread:
     if sys.platform == "win32":
         return WindowsThread(ctypes.windll)
     return Thread()
+
+
+def demote(pid: int) -> None:
+    """Take real-time priority from another process's main thread."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            if os.sched_getscheduler(pid) == os.SCHED_FIFO | os.SCHED_RESET_ON_FORK:
+                os.sched_setscheduler(pid, os.SCHED_OTHER | os.SCHED_RESET_ON_FORK, os.sched_param(0))
 
 
 def claim_host(settings: Loop) -> list[str]:

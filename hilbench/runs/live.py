@@ -3,6 +3,7 @@
 import queue
 import subprocess
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -19,6 +20,7 @@ from hilbench.bench.wiring import Endpoint
 from hilbench.control.halt import Halt
 from hilbench.errors import HilbenchError, InputError
 from hilbench.loop.job import Job, Request, Retune
+from hilbench.loop.priority import demote
 from hilbench.loop.retuning import Tuner
 from hilbench.loop.ring import DROPPED, LOOP_BEATS, STOP, SUPERVISOR_BEATS, WRITTEN, Ring
 from hilbench.rig.shutdown import USE_WIRED_STOP
@@ -98,7 +100,7 @@ class LiveRun:
         self._unread: deque[NDArray[np.float64]] = deque(maxlen=_UNREAD_BLOCKS)
         self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._tuner: Tuner | None = None
-        self._retunes: list[Retune] = []
+        self._retunes: deque[Retune] = deque()
         self._ended = threading.Event()
         try:
             job = replace(job, bench=job.bench.with_own_code(job.bench.own_code.packed()))
@@ -132,8 +134,10 @@ class LiveRun:
 
     def request(self, request: Request) -> None:
         if self.state == "running":
-            to_work_out = isinstance(request, Retune) and not self.job.serving
-            (self._inbox.put if to_work_out else self._pipe.send)(request)
+            if isinstance(request, Retune) and not self.job.serving:
+                self._retunes.append(request)
+            else:
+                self._pipe.send(request)
 
     def log_event(self, event: Event) -> None:
         """For an act of the owner's, which the loop knows nothing of. Only after `enable`."""
@@ -181,7 +185,7 @@ class LiveRun:
             self._ended.set()
 
     def _follow(self) -> Ending:
-        counters, beats, silence = self._ring.counters, 0, 0.0
+        counters, beats, silence, heard_at = self._ring.counters, 0, 0.0, time.monotonic()
         while True:
             if self._recorder is None and not threading.main_thread().is_alive():
                 self.abort()
@@ -192,6 +196,11 @@ class LiveRun:
                 # Counted in polls, so that a pause of this process is not taken for one of the loop's.
                 expected = self._recorder is not None or counters[STOP]
                 silence = silence + _POLL_S if expected and beats == before else 0.0
+                if not silence:
+                    heard_at = time.monotonic()
+                elif time.monotonic() - heard_at > self.job.bench.safety.watchdog_s:
+                    # A loop that hangs at real-time priority leaves this process hardly any time.
+                    demote(self._process.pid)
                 if self._recorder is None and silence > _CANCEL_S:
                     return self._take_over(halt_for(counters[STOP]).reason)
                 if silence > self._frozen_after_s:
@@ -208,6 +217,9 @@ class LiveRun:
                         raise message
                     return self._take_over(str(message))
                 self._handle(message)
+            # The tuner comes once the drive has been measured. One at a time, so that the watch goes on.
+            if self._tuner and self._retunes:
+                self._pipe.send(self._tuner.work_out(self._retunes.popleft().keys))
             self._drain()
 
     @property
@@ -248,21 +260,12 @@ class LiveRun:
             compiling.tell(message.notice)
         elif isinstance(message, Stopping):
             self.state = "stopping"
-        elif isinstance(message, Tuner | Retune):
-            self._retune(message)
+        elif isinstance(message, Tuner):
+            self._tuner = message
         elif self._recorder and isinstance(message, Event):
             self._recorder.add_event(message)
         elif self._recorder:
             self._recorder.add_traffic(message)
-
-    def _retune(self, message: Tuner | Retune) -> None:
-        """A request waits for the tuner, which comes once the drive has been measured."""
-        if isinstance(message, Tuner):
-            self._tuner = message
-        else:
-            self._retunes.append(message)
-        while self._tuner and self._retunes:
-            self._pipe.send(self._tuner.work_out(self._retunes.pop(0).keys))
 
     def _drain(self) -> None:
         if self._recorder is None:

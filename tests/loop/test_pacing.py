@@ -111,6 +111,17 @@ def test_high_priority_is_held_throughout_and_a_stated_false_declines_it():
     assert (refused.priority, refused.sleeping_percent) == ("short-slice", 0)
 
 
+def test_a_thread_that_was_started_at_real_time_priority_never_spins():
+    (computer := Computer()).always_real_time = True
+    assert loop(computer)[1].sleeping_percent == 100
+
+
+def test_a_new_file_takes_priority_and_an_override_declines_it(cli):
+    cli("init", "new.toml")
+    assert (bench := load_bench("new.toml")).loop.auto_priority
+    assert not load_bench(bench, ["loop.high_priority=false"]).loop.auto_priority
+
+
 @pytest.mark.parametrize(("keys", "taken"), [({}, True), ({"loop.high_priority": False}, False)])
 def test_the_choice_of_priority_survives_the_log(keys, taken):
     bench = load_bench(None, keys)

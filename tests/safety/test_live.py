@@ -2,7 +2,7 @@
 
 import os
 import signal
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import can
@@ -18,7 +18,7 @@ from hilbench.drives.servo import Servo, ServoSettings
 from hilbench.errors import DriveError, HilbenchError, InputError, LinkError
 from hilbench.links.base import CanFrame
 from hilbench.logs.reader import open_session
-from hilbench.loop.job import GoTo
+from hilbench.loop.job import GoTo, Retune
 from hilbench.rig.rig import Rig
 from hilbench.runs.drive_tools import probe
 from hilbench.runs.live import LiveRun
@@ -122,6 +122,22 @@ class Rotor:
             assert [switch.on for switch in stand.drive.switches] == [True, False]
 
     side_by_side(check, ("time.sleep(600)", "froze"), ("os.abort()", "died"))
+
+
+def test_a_loop_that_freezes_loses_its_priority_and_no_stream_of_new_gains_hides_that():
+    with Stand(keys={"safety.watchdog_s": 2, "loop.high_priority": True, "move.duration_s": 60}) as stand:
+        live, policies = stand.live(), []
+        until(lambda: live.time_s is not None)
+        os.kill(live.loop_pid, signal.SIGSTOP)
+
+        def has_ended():
+            live.request(Retune({"position_gain_per_s": 2.0}))
+            with suppress(OSError):
+                policies.append(os.sched_getscheduler(live.loop_pid) & ~os.SCHED_RESET_ON_FORK)
+            return live.state == "ended"
+
+        until(has_ended)
+        assert (ending_of(live).reason, policies[-1]) == ("the loop's process froze", os.SCHED_OTHER)
 
 
 def test_a_drive_has_one_commander_and_stays_off_after_a_fault_until_it_is_reset(cli):
