@@ -44,7 +44,12 @@ def machine_picture(bench: Bench | None) -> Picture | None:
         draughtsman = Draughtsman(bench, with_parts=True)
     except InputError:
         return None
-    place = sum(bench.travel) / 2 / bench.coordinate.si if bench.load == "elevation" else draughtsman.start
+    place = draughtsman.start
+    if bench.load == "elevation":
+        place = sum(bench.travel) / 2 / bench.coordinate.si
+    elif bench.fourbar:
+        # At its start the crank often lies along the ground.
+        place += np.clip((bench.build_move().end / bench.coordinate.si - place) / 2, -60, 60)
     figure = Figure(figsize=(3.1, 2.15))
     axes = figure.add_axes((0.07, 0.05, 0.86, 0.9), aspect="equal")
     axes.axis("off")
@@ -66,7 +71,7 @@ def _draw_shape(axes: Axes, shape: Shape, order: int) -> None:
     elif shape.kind == "pin":
         axes.plot(x, y, "o", color=ink, markerfacecolor="white", markersize=4, **common)
     elif shape.kind == "label":
-        axes.text(x[0], y[0], literal(shape.text), color=ink, size=7, ha="center", va="center", **common)
+        axes.text(x[0], y[0], literal(shape.text), color=ink, size=6.5, ha="center", va="center", **common)
     else:
         head = {"arrowstyle": "-|>", "color": ink, "shrinkA": 0, "shrinkB": 0}
         axes.annotate("", (x[1], y[1]), (x[0], y[0]), arrowprops=head, **common)
@@ -133,26 +138,28 @@ def _draw_curves(axes: Axes, bench: Bench, speed: Any, available: Any) -> str:
 
 
 def timing_picture(session: Session) -> str | None:
-    if not session.info.realtime:
-        return None
-    figure, panels = new_figure(1, len(DURATIONS), size_in=(WIDTH_IN, 2.0))
-    limits = list(zip(stated_limits(session), session.result.limits, strict=False))
-    for axes, (name, column) in zip(panels, DURATIONS.items(), strict=True):
+    measured = {}
+    for name, column in DURATIONS.items() if session.info.realtime else ():
         values = session.column(column)
-        values = values[np.isfinite(values) & ((values > 0) | (column == Column.LATENESS))].clip(0.1, None)
-        axes.set_xlabel(f"{channel_words(session.channel(column).name).lower()}, µs")
+        # A cost or round trip of zero was not measured; a lateness of zero was.
+        values = values[np.isfinite(values) & ((values > 0) | (column == Column.LATENESS))]
         if len(values):
-            counts, edges = np.histogram(values, np.geomspace(values.min() / 2, values.max() * 2, 50))
-            axes.stairs(counts, edges, fill=True)
-            axes.set(xscale="log", yscale="log", ylim=(0.5, 2 * counts.max()))
-            axes.tick_params(which="minor", labelbottom=False, labelleft=False)
-            for number, (limit, result) in enumerate(limits, start=1):
-                if (limit.metric or "").startswith(name) and (limit.max or 0) > 0:
-                    ink = RED if result.outcome == "fail" else GREEN if result.outcome == "pass" else "0.4"
-                    axes.axvline(limit.max or 0, color=ink, linestyle="--", label=f"limit {number}")
-                    axes.legend(fontsize=7)
-        else:
-            axes.text(0.5, 0.5, "not measured", ha="center", transform=axes.transAxes)
+            measured[name] = values.clip(0.1, 1e9)
+    if not measured:
+        return None
+    figure, panels = new_figure(1, len(measured), size_in=(WIDTH_IN, 2.0))
+    limits = list(zip(stated_limits(session), session.result.limits, strict=False))
+    for axes, (name, values) in zip(panels, measured.items(), strict=True):
+        counts, edges = np.histogram(values, np.geomspace(values.min() / 2, values.max() * 2, 50))
+        axes.stairs(counts, edges, fill=True)
+        axes.set(xscale="log", yscale="log", ylim=(0.5, 2 * counts.max()))
+        axes.set_xlabel(f"{channel_words(f'{name}_us').lower()}, µs")
+        axes.tick_params(which="minor", labelbottom=False, labelleft=False)
+        for number, (limit, result) in enumerate(limits, start=1):
+            if (limit.metric or "").startswith(name) and limit.max and limit.max > 0:
+                ink = {"fail": RED, "pass": GREEN}.get(result.outcome, "0.4")
+                axes.axvline(limit.max, color=ink, linestyle="--", label=f"limit {number}")
+                axes.legend(fontsize=7)
         _small(axes)
     panels[0].set_ylabel("ticks")
     return embedded(figure)

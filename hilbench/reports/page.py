@@ -27,7 +27,7 @@ WIDTH_IN = 7.2
 GREEN, AMBER, RED = "#14692e", "#855d00", "#b3261e"
 USUAL_SIGN_OFF = ("Tested by", "Approved by")
 
-_OUTCOMES = {"not-run": "not judged", "off": "switched off"}
+_OUTCOMES = {"not-run": "not judged", "off": "switched off", "so-far": "held so far"}
 _LARGEST_LOGO = 4 * MIB
 _LOGO_KINDS = {b"\x89PNG\r\n\x1a\n": "png", b"\xff\xd8\xff": "jpeg"}
 _RANDOM_NAME = re.compile(r'(?<=["#])[a-zA-Z](?:\w*_)?[0-9a-f]{10}(?=[")])')
@@ -76,9 +76,8 @@ def new_panel() -> tuple[Figure, Axes]:
     axes.set_prop_cycle(cycler(color=COLOURS))
     axes.grid(alpha=0.3)
     axes.tick_params(labelsize=8)
-    axes.ticklabel_format(axis="y", scilimits=(-4, 6), useOffset=False)
-    axes.yaxis.label.set_fontsize(8)
-    axes.yaxis.offsetText.set_fontsize(8)
+    # A common factor or offset would stand where the page puts the title.
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value + 0.0:.8g}")
     return figure, axes
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hilbench.files.pictures import COLOURS, literal
+from hilbench.files.pictures import COLOURS
 from hilbench.judging.metrics import FIDELITY
 from hilbench.reports.bounds import DrawnLimit, curve_of
 from hilbench.reports.page import AMBER, GREEN, RED, embedded, new_panel
@@ -15,7 +15,7 @@ from hilbench.reports.plots import draw_curve
 from hilbench.sessions.channels import Column, Phase
 from hilbench.sessions.describe import no_hardware
 from hilbench.sessions.record import Session
-from hilbench.sessions.wording import channel_words, metric_unit, metric_words, quantity, unit_symbol
+from hilbench.sessions.wording import channel_words, metric_unit, metric_words, quantity
 
 _PLANNED: dict[str, Any] = {"color": "black", "linestyle": (0, (4, 3)), "linewidth": 0.8}
 _INKS = {"pass": GREEN, "marginal": AMBER, "fail": RED}
@@ -53,15 +53,13 @@ def panel(session: Session, name: str, limits: Sequence[DrawnLimit]) -> Panel:
         draw_curve(axes, time, values, label=label, **style)
     units = {channel.name: channel.unit for channel in session.info.channels}
     unit = units.get(name, metric_unit(name))
-    axes.set_ylabel(literal("degrees" if unit == "deg" else unit_symbol(unit)))
     height = axes.get_ylim()
     own = [limit for limit in limits if limit.curve == name]
     remarks = [_draw_limit(axes, limit, order, height, unit) for order, limit in enumerate(own)]
     _finish(figure, axes, session)
     title = channel_words(name) if name in units else metric_words(name)
-    return Panel(
-        "The drive's speed less the model's" if name == FIDELITY else title, embedded(figure), remarks
-    )
+    title = "The drive's speed less the model's" if name == FIDELITY else title
+    return Panel(f"{title}, {'degrees' if unit == 'deg' else unit}".rstrip(", "), embedded(figure), remarks)
 
 
 def _curves(session: Session, name: str) -> list[tuple[str, Any, dict[str, Any]]]:

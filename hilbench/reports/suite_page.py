@@ -1,5 +1,6 @@
 """The one report of a suite: its verdict, a line for each case, and then each case with its limits."""
 
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -31,13 +32,18 @@ def suite_page(suite: SuiteResult, letterhead: Letterhead) -> str:
         label: _variants(case["overview"].get(label) for case in logged)
         for label in ("Machine", "Motor", "Drive", "Coupling")
     }
+    varied = {}
+    for label in ("Machine", "Motor") if logged else ():
+        usual = Counter(case["overview"].get(label, "") for case in logged).most_common()
+        shared[label] = usual[0][0]
+        varied[label] = " Some cases vary it, as they say." if len(usual) > 1 else ""
+    pictured = next((case for case in logged if case["overview"]["Machine"] == shared["Machine"]), None)
     for case in logged:
         # A case repeats only what sets it apart.
         case["overview"] = {
             label: text for label, text in case["overview"].items() if shared.get(label) != text
         }
     head = shared if logged else {"Machine": _NO_LOGS, "Drive": _variants(case.drive for case in suite.cases)}
-    counts = ", ".join(f"{count} {verdict}" for verdict, count in suite.counts.items() if count)
     limits = [limit for case in suite.cases for limit in case.limits]
     return render(
         "suite.html",
@@ -49,9 +55,9 @@ def suite_page(suite: SuiteResult, letterhead: Letterhead) -> str:
         reason=reason_words(suite.reason, limits, [each for case in cases for each in case["stated"]]),
         standing=_standing(suite),
         cautions=_cautions(suite),
-        overview={label: text for label, text in head.items() if text}
-        | {"Moves": f"One for each case below: {counts}."},
-        machine=figures.machine_picture(logged[0]["bench"]) if logged else None,
+        overview={label: text + varied.get(label, "") for label, text in head.items() if text}
+        | {"Moves": "Each case below has its own."},
+        machine=figures.machine_picture(pictured["bench"]) if pictured else None,
         result=suite,
         cases=cases,
         unplotted=len(ran) - len(plotted),

@@ -130,7 +130,7 @@ def overview(session: Session, bench: Bench | None) -> dict[str, str]:
     ]
     found = {
         "Machine": machine_text(bench),
-        "Model": model_text(info),
+        "Model": _without_folders(model_text(info), info),
         "Motor": motor_text(bench),
         "Drive": drive_sentence(info),
         "Coupling": sentence(coupling_text(info)) if info.coupling else "",
@@ -151,7 +151,7 @@ def date_text(started: str) -> str:
 def sentence(text: str) -> str:
     """A first word that is a key or a file keeps its case."""
     first = re.split(r"[ :,]", text)[0]
-    text = text[:1].upper() + text[1:] if first.isalpha() else text
+    text = text[:1].upper() + text[1:] if first.replace("-", "").isalpha() else text
     return text if text.endswith((".", "!", "?")) or not text else f"{text}."
 
 
@@ -159,6 +159,13 @@ def figure_text(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     return rounded(value) if isinstance(value, float) or value is None else str(value)
+
+
+def _without_folders(text: str, info: RunInfo) -> str:
+    for table in ("plant", "controller"):
+        if file := (info.bench.get(table) or {}).get("file"):
+            text = text.replace(file, PureWindowsPath(file).name)
+    return text
 
 
 def _shape_text(move: Move, unit: str, cycle_s: float) -> str:

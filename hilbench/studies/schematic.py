@@ -11,9 +11,10 @@ from hilbench.sessions.describe import printable
 from hilbench.sessions.wording import rounded
 from hilbench.studies.shapes import Role, Shape, arc, dimension
 
-_WIDTH, _LOWEST_ROW, _ROW_PITCH = 1.3, 0.5, 0.42
-_IN_A_ROW, _MOST_NAMED = 7, 14
-_LONGEST_NAME = 15
+_WIDTH, _LOWEST_ROW, _TO_A_NAME = 1.3, 0.52, 0.16
+_IN_A_ROW = 10
+"""With more parts than this, there is no room for their names."""
+_LETTERS_IN_A_ROW = 48
 # Half the length and half the height, where each part has a cell of 1.
 _SIZES = {
     "rotor": (0.36, 0.24), "coupling": (0.2, 0.14), "shaft": (0.42, 0.05), "gear": (0.2, 0.3),
@@ -36,12 +37,10 @@ class Chain:
         self._symbols = symbols = _symbols(bench)
         across = min(len(symbols), max(_IN_A_ROW, math.ceil(math.sqrt(2 * len(symbols)))))
         self._cell, rows = _WIDTH / max(across, 5), math.ceil(len(symbols) / across)
-        named = len(symbols) <= _MOST_NAMED
-        pitch = _ROW_PITCH if named else self._cell
         self._centres = [
             complex(
                 (number % across - (across - 1) / 2) * self._cell,
-                _LOWEST_ROW + (rows - 1 - number // across) * pitch,
+                _LOWEST_ROW + (rows - 1 - number // across) * self._cell,
             )
             for number in range(len(symbols))
         ]
@@ -49,11 +48,13 @@ class Chain:
         for number, (symbol, centre) in enumerate(zip(symbols, self._centres, strict=True)):
             shaft = [complex(-0.5 if number else 0), complex(0.5 if number < len(symbols) - 1 else 0)]
             self.shapes += self._placed(number, [Shape("line", "ground", shaft), *_drawn(symbol.kind)])
-            if named:
+            if rows == 1:
                 # Above and below by turns, so that each name has the room of two parts.
-                text = f"{_shortened(symbol.name)}\n{symbol.figure}".strip()
-                self.shapes.append(Shape("label", "mass", [centre + (-0.15j if number % 2 else 0.15j)], text))
-        self.shapes.append(Shape("label", "mass", [self._centres[0] + 0.2j]))
+                name = _wrapped(symbol.name, 2 * _LETTERS_IN_A_ROW // max(across, 5))
+                text = f"{name}\n{symbol.figure}".strip()
+                self.shapes.append(Shape("label", "mass", [centre + _TO_A_NAME * 1j * (-1) ** number], text))
+        # An empty label keeps the room above the upper names.
+        self.shapes.append(Shape("label", "mass", [self._centres[0] + 1.4j * _TO_A_NAME]))
 
     def marks(self, key: str) -> list[Shape]:
         found = _PART_KEY.fullmatch(key)
@@ -108,9 +109,8 @@ def _symbols(bench: Bench) -> list[_Symbol]:
     ]
 
 
-def _shortened(name: str) -> str:
-    name = " ".join(printable(name).split())
-    return name if len(name) <= _LONGEST_NAME else textwrap.wrap(name, _LONGEST_NAME - 1)[0] + "…"
+def _wrapped(name: str, letters: int) -> str:
+    return textwrap.fill(printable(name), letters, max_lines=2, placeholder="…")
 
 
 def _box(length: float, height: float) -> list[complex]:
