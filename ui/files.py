@@ -32,6 +32,9 @@ class Files(QObject):
         document = (
             reference_document() if machine == "elevation-axis" else BenchDocument(starting_file(machine))
         )
+        self.take(document)
+
+    def take(self, document: BenchDocument) -> None:
         self.unless_unsaved(lambda: self._show(document))
 
     def choose(self) -> None:

@@ -1,7 +1,7 @@
 """One self-contained HTML page about a run or a suite."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import count
 from pathlib import Path
 
@@ -44,7 +44,7 @@ def write_report(
     return _write(_page(subject, letterhead_of(title, logo, sign_off)), path, overwrite)
 
 
-def report_to_read(source: Source | SuiteResult, spare_folder: Path) -> Path:
+def report_to_read(source: Source | SuiteResult, spare_folder: Callable[[], Path]) -> Path:
     """A report that is up to date, beside the log if that can be. It replaces nothing.
 
     A file that already says the same is used again, and any other makes it take the next free name.
@@ -52,9 +52,9 @@ def report_to_read(source: Source | SuiteResult, spare_folder: Path) -> Path:
     subject = source if isinstance(source, SuiteResult) else as_session(source)
     page, usual = _page(subject, letterhead_of(None, None, None)), _usual_path(subject)
     if usual is None or not os.access(usual.parent, os.W_OK):
-        usual = spare_folder / (usual.name if usual else "report.html")
-    for number in count(2):
-        path = usual.with_stem(f"{usual.stem}-{number - 1}") if number > 2 else usual
+        usual = spare_folder() / (usual.name if usual else "report.html")
+    for number in count(1):
+        path = usual.with_stem(f"{usual.stem}-report-{number}") if number > 1 else usual
         if not os.path.lexists(path):
             break
         if path.is_file() and path.stat().st_size == len(page) and path.read_bytes() == page:

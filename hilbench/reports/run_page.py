@@ -1,18 +1,17 @@
 """The report of one run."""
 
-from typing import Any
-
 import tomlkit
 
 from hilbench.bench.labels import key_unit, key_words
 from hilbench.bench.schema import Bench
+from hilbench.bench.settings import recorded_bench, without_unset
 from hilbench.judging.metrics import FIDELITY, has_rotor
 from hilbench.reports import figures
 from hilbench.reports.bounds import drawn_limits
 from hilbench.reports.limit_text import limit_rows, reason_words, stated_limits
 from hilbench.reports.page import Letterhead, render
 from hilbench.reports.panels import motion_panels, panel
-from hilbench.reports.summary import figure_text, overview, recorded_bench, standing_of
+from hilbench.reports.summary import figure_text, overview, standing_of
 from hilbench.sessions.channels import Column
 from hilbench.sessions.describe import clock_text, coupling_text, run_kind, session_key, warnings_of
 from hilbench.sessions.record import Session
@@ -24,7 +23,7 @@ _SUBJECTS = {"axis": "an elevation axis", "train": "a drive train", "fourbar": "
 
 
 def run_page(session: Session, letterhead: Letterhead) -> str:
-    info, result, bench = session.info, session.result, recorded_bench(session.info)
+    info, result, bench = session.info, session.result, recorded_bench(session.info.bench)
     stated, drawn = stated_limits(session), drawn_limits(session)
     strays = has_rotor(info) and len(session.column(Column.TIME))
     name = session_key(info, "name")
@@ -59,7 +58,7 @@ def run_page(session: Session, letterhead: Letterhead) -> str:
         timing=worded(result.timing),
         timing_picture=figures.timing_picture(session),
         records=_records(session),
-        bench_file=tomlkit.dumps(_without_none(info.bench)),
+        bench_file=tomlkit.dumps(without_unset(info.bench)),
     )
 
 
@@ -116,12 +115,3 @@ def _records(session: Session) -> dict[str, list[tuple[str, str]]]:
         for heading, table in tables.items()
     }
     return found | {"Software": list(info.versions.items())}
-
-
-def _without_none(value: Any) -> Any:
-    """TOML has no null: a key that is not set is left out."""
-    if isinstance(value, dict):
-        return {key: _without_none(item) for key, item in value.items() if item is not None}
-    if isinstance(value, list | tuple):
-        return [_without_none(item) for item in value if item is not None]
-    return value

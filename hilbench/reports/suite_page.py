@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
+from hilbench.bench.settings import recorded_bench
 from hilbench.errors import InputError
 from hilbench.logs.reader import read_summary
 from hilbench.reports import figures
@@ -12,7 +13,7 @@ from hilbench.reports.limit_text import limit_rows, reason_words, stated_limits
 from hilbench.reports.page import Letterhead, render
 from hilbench.reports.panels import motion_panels
 from hilbench.reports.run_page import worded
-from hilbench.reports.summary import Standing, overview, recorded_bench
+from hilbench.reports.summary import Standing, overview
 from hilbench.sessions.record import Session
 from hilbench.studies.suite.result import CaseResult, SuiteResult
 
@@ -66,7 +67,7 @@ def suite_page(suite: SuiteResult, letterhead: Letterhead) -> str:
 
 def _case(case: CaseResult, plotted: bool) -> dict[str, Any]:
     session, trouble = _session(case)
-    stated, bench = (stated_limits(session), recorded_bench(session.info)) if session else ([], None)
+    stated, bench = (stated_limits(session), recorded_bench(session.info.bench)) if session else ([], None)
     return {
         "result": case,
         "stated": stated,

@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 
 from hilbench.bench.labels import in_a_sentence
 from hilbench.bench.move import Move
-from hilbench.bench.schema import MACHINES, Bench
-from hilbench.errors import InputError
-from hilbench.files.schema import validate
+from hilbench.bench.schema import Bench
 from hilbench.sessions.describe import coupling_text, drive_text, model_text, no_hardware, profile_name
 from hilbench.sessions.record import RunInfo, Session
 from hilbench.sessions.wording import quantity, rounded
@@ -43,16 +41,6 @@ def standing_of(info: RunInfo) -> Standing | None:
     if info.served:
         return Standing("EMULATED", "on a virtual axis")
     return Standing("EMULATED", "on an emulated drive") if no_hardware(info) else None
-
-
-def recorded_bench(info: RunInfo) -> Bench | None:
-    """None where the log does not hold its machine, which must not be taken for the default one."""
-    if not any(info.bench.get(table) for table in MACHINES):
-        return None
-    try:
-        return validate(Bench, info.bench, "the log's bench")
-    except InputError:
-        return None
 
 
 def machine_text(bench: Bench | None) -> str:

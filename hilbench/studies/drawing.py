@@ -105,6 +105,10 @@ class Draughtsman:
         draw = self._fourbar if bench.fourbar else self._rail if bench.load == "linear" else self._dial
         return Sketch([*draw(place), *(self._chain.shapes if self._chain else ())], [reading])
 
+    @property
+    def has_parts(self) -> bool:
+        return self._chain is not None
+
     def marks(self, key: str, position: float) -> list[Shape]:
         """What shows the dotted bench key on the machine at `position`; nothing, if it has no place there."""
         bench, place = self._bench, position * self._bench.coordinate.si

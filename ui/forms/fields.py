@@ -1,20 +1,43 @@
-"""One key of the bench file: its editor, its unit, its meaning, and what is wrong with it."""
+"""One key of the bench file: its name in words, its editor, its meaning, and what is wrong with it."""
 
+from pathlib import Path
 from typing import Any
 
 import tomlkit
 from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QCheckBox, QComboBox, QLineEdit, QWidget
+from PyQt5.QtWidgets import QCheckBox, QLineEdit, QWidget
 
 from hilbench.bench.keys import Key
+from hilbench.bench.labels import key_words
 from hilbench.bench.overrides import parse_value
-from ui.widgets import Choice, Label, Message, capital, column, delayed, row, set_tone, tip
+from ui import dialogs
+from ui.forms.offers import USUAL, offers
+from ui.widgets import Choice, Label, Message, capital, column, delayed, holder, row, set_tone, tip, tool
 from ui.workspace import Workspace
 
+NAME_WIDTH = 190
+
 _TYPING_PAUSE_MS = 500
-_NAME_WIDTH, _EDITOR_WIDTH, _UNIT_WIDTH = 190, 130, 56
+_EDITOR_WIDTH, _WIDE = 130, 192
 _UNSET = "(not set)"
 _LONGEST_TEXT = 1 << 20
+# A key takes the place of these, so that choosing it cannot leave the file at odds with itself.
+_REPLACES = {"file": ("points",), "metric": ("channel", "statistic"), "channel": ("metric", "settle_band")}
+
+
+class Name(QWidget):
+    """Words, and under them the key that the file and the messages use."""
+
+    def __init__(self, words: str, key: str) -> None:
+        super().__init__()
+        self.words, self.hint = Label(words), Label(key, "muted")
+        small = self.hint.font()
+        small.setPointSizeF(max(0.8 * small.pointSizeF(), 7.0))
+        self.hint.setFont(small)
+        layout = column(None, self.words, self.hint, None)
+        layout.setSpacing(0)
+        self.setLayout(layout)
+        self.setFixedWidth(max(NAME_WIDTH, self.sizeHint().width()))
 
 
 class Field(QWidget):
@@ -23,20 +46,26 @@ class Field(QWidget):
     def __init__(self, workspace: Workspace, table: str, key: Key) -> None:
         super().__init__()
         self.key, self.path = key, f"{table}.{key.name}"
-        self._workspace = workspace
+        self._workspace, self._table = workspace, table
         self._pause = delayed(self, self.commit, _TYPING_PAUSE_MS)
+        self.line: QLineEdit | None = None
+        """Where the value is typed, if it can be."""
         self.editor = self._editor()
         self.editor.setAccessibleName(self.path)
-        self.error = Message()
-        name, unit = Label(key.name), Label(key.unit, "muted")
-        name.setFixedWidth(max(_NAME_WIDTH, name.sizeHint().width()))
-        unit.setFixedWidth(_UNIT_WIDTH)
-        wide = key.kind in (str, list, dict) and not key.choices
-        self.editor.setFixedWidth(_EDITOR_WIDTH + (_UNIT_WIDTH + 6) * wide)
+        self.name, self.error = Name(key_words(self.path), key.name), Message()
+        self.browse = tool(" … ", self._browse, "Choose the file.")
+        self.browse.setVisible(False)
+        entry = row(self.editor, self.browse, grow=self.editor)
+        if key.name.rpartition("_")[2] in ("file", "profile"):
+            self.browse.setVisible(True)
+        elif key.kind in (int, float):
+            self.editor.setFixedWidth(_EDITOR_WIDTH)
+            entry.addWidget(Label(key.unit, "muted"), 1)
+        editing = holder(entry)
+        editing.setFixedWidth(_WIDE)
         meaning = Label(key.meaning.replace("`", ""), "muted", wrap=True)
-        line = row(name, self.editor, *(() if wide else (unit,)), meaning, grow=meaning)
-        self.error.setIndent(_NAME_WIDTH + 6)
-        self.setLayout(column(line, self.error))
+        self.error.setIndent(NAME_WIDTH + 6)
+        self.setLayout(column(row(self.name, editing, meaning, grow=meaning), self.error))
         bounds = f"\nFrom {key.low:g} to {key.high:g}." if None not in (key.low, key.high) else ""
         self.setToolTip(tip(self.path + bounds))
         workspace.changed.connect(self._load)
@@ -47,10 +76,10 @@ class Field(QWidget):
 
     def commit(self) -> None:
         """Hands over what was typed and is still waiting for a pause."""
-        if isinstance(self.editor, QLineEdit) and self.editor.isModified():
+        if self.line and self.line.isModified():
             self._pause.stop()
-            self.editor.setModified(False)
-            text = self.editor.text().strip()
+            self.line.setModified(False)
+            text = self.line.text().strip()
             self._set(parse_value(self.path, text) if text else None)
 
     def _editor(self) -> QWidget:
@@ -59,37 +88,69 @@ class Field(QWidget):
             box = QCheckBox()
             box.clicked.connect(self._set)
             return box
-        if key.choices:
-            choice = Choice([_UNSET] * (key.default is None) + [str(each) for each in key.choices])
-            choice.textActivated.connect(lambda text: self._set(None if text == _UNSET else text))
+        if offers(self._workspace, self.path, key):
+            choice = Choice()
+            choice.setMaxVisibleItems(20)
+            choice.activated.connect(lambda number: self._set(choice.itemData(number)))
             return choice
-        line = QLineEdit()
+        editor: QWidget
+        if key.name in USUAL:
+            editor = usual = Choice(map(str, USUAL[key.name]))
+            usual.setEditable(True)
+            usual.setInsertPolicy(Choice.NoInsert)
+            usual.setCompleter(None)
+            usual.textActivated.connect(lambda text: self._set(int(text)))
+            self.line = line = usual.lineEdit()
+        else:
+            self.line = editor = line = QLineEdit()
         line.setMaxLength(_LONGEST_TEXT)
         line.setPlaceholderText(_as_text(key.default))
         line.setAlignment(Qt.AlignLeft if key.kind in (str, list, dict) else Qt.AlignRight)
         line.textEdited.connect(lambda: self._pause.start())
         line.editingFinished.connect(self.commit)
-        return line
+        return editor
+
+    def _browse(self) -> None:
+        folder, saved = self._workspace.document.folder, self._workspace.document.path
+
+        def chosen(path: Path) -> None:
+            self._set(
+                (path.relative_to(folder) if saved and path.is_relative_to(folder) else path).as_posix()
+            )
+
+        dialogs.choose_file(self.window(), self.name.words.text(), folder, "All files (*)", chosen)
 
     def _set(self, value: Any) -> None:
-        changes = {self.path: value}
-        if self.key.name == "file":
-            changes[self.path.removesuffix("file") + "points"] = None
-        self._workspace.edit(changes)
+        replaced = _REPLACES.get(self.key.name, ()) if value is not None or self.key.name == "file" else ()
+        self._workspace.edit({self.path: value} | {f"{self._table}.{name}": None for name in replaced})
 
     def _load(self) -> None:
         stated, editor = self._workspace.document.get(self.path), self.editor
         value = self.key.default if stated is None else stated
         if isinstance(editor, QCheckBox):
             editor.setChecked(value is True)
-        elif isinstance(editor, QComboBox):
-            editor.setCurrentIndex(editor.findText(_UNSET if value is None else str(value)))
-        elif isinstance(editor, QLineEdit) and not editor.isModified():
-            shown = editor.text().strip()
+        elif self.line is None and isinstance(editor, Choice):
+            self._offer(editor, value)
+        elif self.line and not self.line.isModified():
+            shown = self.line.text().strip()
             # "1e3" stays as it was typed, and the cursor with it.
             if (parse_value(self.path, shown) if shown else None) != stated:
-                editor.setText(_as_text(stated))
-                editor.setCursorPosition(0)
+                self.line.setText(_as_text(stated))
+                self.line.setCursorPosition(0)
+
+    def _offer(self, choice: Choice, value: Any) -> None:
+        """What the file says is in the list too, even if it is a mistake."""
+        items = [(None, _UNSET)] * (self.key.default is None)
+        items += offers(self._workspace, self.path, self.key).items()
+        values = [each for each, _ in items]
+        if value not in values:
+            items, values = [*items, (value, _as_text(value))], [*values, value]
+        if [words for _, words in items] != [choice.itemText(number) for number in range(choice.count())]:
+            choice.clear()
+            for each, words in items:
+                choice.addItem(words, each)
+            choice.view().setMinimumWidth(min(choice.view().sizeHintForColumn(0) + 30, 2 * _WIDE))
+        choice.setCurrentIndex(values.index(value))
 
     def _show_problem(self) -> None:
         problem = self._workspace.problem

@@ -8,7 +8,9 @@ from typing import Any
 from PyQt5.QtWidgets import QWidget
 
 from hilbench.bench.keys import Key, Section, sections
+from hilbench.bench.labels import table_words
 from hilbench.bench.parts import keys_of_kind
+from hilbench.reports.limit_text import label_words
 from ui.forms.fields import Field
 from ui.widgets import Choice, Label, button, column, holder, row
 from ui.workspace import Workspace
@@ -93,7 +95,9 @@ class ListForm(QWidget):
         chosen = min(max(self.entries.currentIndex(), 0), len(names) - 1)
         self.entries.blockSignals(True)
         self.entries.clear()
-        self.entries.addItems([f"{number} of {len(names)}:  {name}" for number, name in enumerate(names, 1)])
+        self.entries.addItems(
+            [f"{number} of {len(names)}:  {label_words(name)}" for number, name in enumerate(names, 1)]
+        )
         self.entries.setCurrentIndex(chosen)
         self.entries.blockSignals(False)
         self.remove.setEnabled(bool(names))
@@ -124,5 +128,6 @@ class ListForm(QWidget):
 def section_page(workspace: Workspace, section: Section) -> tuple[QWidget, Form | ListForm]:
     form = ListForm(workspace, section) if section.repeated else Form(workspace, section.name, section.keys)
     title = f"[[{section.name}]]" if section.repeated else f"[{section.name}]"
-    heading = Label(f"{title}  {section.meaning}".replace("`", ""), "heading", wrap=True)
-    return holder(column(heading, form, None, margin=6)), form
+    heading = row(Label(table_words(section.name), "heading"), Label(title, "muted"), None)
+    meaning = Label(section.meaning.replace("`", ""), wrap=True)
+    return holder(column(heading, meaning, form, None, margin=6)), form

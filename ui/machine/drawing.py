@@ -3,17 +3,18 @@
 import cmath
 
 from PyQt5.QtCore import QPointF, QRectF, Qt
-from PyQt5.QtGui import QPainter, QPaintEvent, QPen, QPolygonF
+from PyQt5.QtGui import QFontInfo, QPainter, QPaintEvent, QPen, QPolygonF
 from PyQt5.QtWidgets import QWidget
 
-from hilbench.studies.drawing import Draughtsman, Shape, Sketch
+from hilbench.studies.drawing import Draughtsman, Sketch
+from hilbench.studies.shapes import Shape
 from ui import theme
 
 _COLOURS = {
     "ground": "border", "mass": "muted", "screw": "blue", "equilibrator": "orange", "travel": "muted",
-    "weight": "green",
+    "weight": "green", "mark": "purple",
 }  # fmt: skip
-_WIDTHS = {"ground": 4.0, "screw": 3.0, "equilibrator": 3.0}
+_WIDTHS = {"ground": 4.0, "screw": 3.0, "equilibrator": 3.0, "mark": 3.0}
 _MARGIN = 22
 _HEAD = 9
 
@@ -23,19 +24,32 @@ class Drawing(QWidget):
         super().__init__()
         self.sketch: Sketch | None = None
         self._draughtsman: Draughtsman | None = None
+        self._marked, self._mark_words, self._position = "", "", 0.0
         self.setMinimumSize(200, 130)
         # Otherwise each frame would also repaint whatever lies behind it.
         self.setAttribute(Qt.WA_OpaquePaintEvent)
 
     def show_machine(self, draughtsman: Draughtsman | None) -> None:
-        self._draughtsman = draughtsman
+        self._draughtsman, self._position = draughtsman, draughtsman.start if draughtsman else 0.0
         self.sketch = draughtsman.at(draughtsman.start) if draughtsman else None
         self.update()
 
     def pose(self, position: float, actuator: float | None, support: float | None) -> None:
         if self._draughtsman and abs(position) < 1e15:
-            self.sketch = self._draughtsman.at(position, actuator, support)
+            self.sketch, self._position = self._draughtsman.at(position, actuator, support), position
             self.update()
+
+    def mark(self, key: str, words: str) -> None:
+        self._marked, self._mark_words = key, words
+        self.update()
+
+    @property
+    def marks(self) -> list[Shape]:
+        return (
+            self._draughtsman.marks(self._marked, self._position)
+            if self._draughtsman and self._marked
+            else []
+        )
 
     def paintEvent(self, event: QPaintEvent) -> None:
         painter = QPainter(self)
@@ -56,14 +70,22 @@ class Drawing(QWidget):
             (self.height() - top - _MARGIN) / max(size.imag, 1e-9),
         )
         centre = complex(half, (self.height() + top) / 2)
-        for shape in self.sketch.shapes:
+        if marks := self.marks:
+            painter.setPen(theme.colour(_COLOURS["mark"]))
+            painter.drawText(self.rect().adjusted(6, 0, -6, -2), Qt.AlignBottom, self._mark_words)
+        # Letters shrink with a schematic, whose names would otherwise run into each other.
+        font = painter.font()
+        if self._draughtsman.has_parts:
+            font.setPixelSize(max(min(round(scale / 22), QFontInfo(font).pixelSize()), 8))
+        painter.setFont(font)
+        for shape in [*self.sketch.shapes, *marks]:
             points = [centre + scale * (point - (low + high) / 2).conjugate() for point in shape.points]
             _paint(painter, shape, points)
 
 
 def _paint(painter: QPainter, shape: Shape, points: list[complex]) -> None:
     colour = theme.colour(_COLOURS[shape.role])
-    width = _WIDTHS.get(shape.role, 1.0) if shape.kind == "line" else 1.5
+    width = _WIDTHS.get(shape.role, 1.0) if shape.kind == "line" or shape.role == "mark" else 1.5
     painter.setPen(QPen(colour, width, Qt.DotLine if shape.role == "travel" else Qt.SolidLine, Qt.RoundCap))
     if shape.kind == "line":
         painter.drawPolyline(_polygon(points))
@@ -72,11 +94,15 @@ def _paint(painter: QPainter, shape: Shape, points: list[complex]) -> None:
         painter.drawPolygon(_polygon(points))
     elif shape.kind == "pin":
         painter.setBrush(theme.colour("base"))
+        radius = 3.5
+        if shape.role == "mark":
+            painter.setBrush(Qt.NoBrush)
+            radius = 8.0
         for point in points:
-            painter.drawEllipse(QPointF(point.real, point.imag), 3.5, 3.5)
+            painter.drawEllipse(QPointF(point.real, point.imag), radius, radius)
     elif shape.kind == "label":
         painter.drawText(
-            QRectF(points[0].real - 60, points[0].imag - 12, 120, 24), Qt.AlignCenter, shape.text
+            QRectF(points[0].real - 60, points[0].imag - 30, 120, 60), Qt.AlignCenter, shape.text
         )
     elif abs(points[1] - points[0]) > 1:
         tip, back = points[1], cmath.phase(points[0] - points[1])

@@ -6,6 +6,7 @@ import numpy as np
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QSizePolicy, QSlider, QWidget
 
+from hilbench.bench.labels import setting_words
 from hilbench.bench.own_code import code_files
 from hilbench.bench.schema import Bench
 from hilbench.control.plan import make_plan
@@ -48,7 +49,7 @@ def _compute(bench: Bench) -> _Computed:
         make_plan(bench, None)
     except InputError as error:
         refusal = error
-    return _Computed(bench, Draughtsman(bench), channels, figures, refusal)
+    return _Computed(bench, Draughtsman(bench, with_parts=True), channels, figures, refusal)
 
 
 class Preview(QWidget):
@@ -84,13 +85,17 @@ class Preview(QWidget):
         if self._stale:
             self._follow()
 
+    def mark(self, key: str) -> None:
+        """Shows on the drawing what this key measures."""
+        self.drawing.mark(key, setting_words(key))
+
     def _follow(self) -> None:
         self._stale = not self.isVisible()
         if (bench := self._workspace.bench) is None:
             self.figures.say("The drawing and the curves show the last valid bench.", "warn")
         elif "plant.file" in code_files(bench):
             self.channels = {}
-            self.drawing.show_machine(Draughtsman(bench))
+            self.drawing.show_machine(Draughtsman(bench, with_parts=True))
             for curve in self._curves:
                 draw(curve, np.zeros(0), np.zeros(0))
             self.figures.say(
@@ -127,7 +132,8 @@ class Preview(QWidget):
         self.figures.say(f"Analytical profile{': ' if words else ''}{', '.join(words)}.", "muted")
         self.broken.say(
             " ".join(
-                f"{check['key']} = {check['limit_mm']:g} is broken from {check['angle_deg']:.2f}°: "
+                f"{setting_words(check['key'])}, {check['limit_mm']:g} mm, is broken from "
+                f"{check['angle_deg']:.2f}°: "
                 f"the move gives {check['value_mm']:.1f} mm."
                 for check in found.get("checks", ())
                 if check["outcome"] == "fail"

@@ -1,23 +1,26 @@
-"""What the run is against: the bench file's [drive] table, and a probe of that drive."""
+"""What the run is against: the bench file's [drive] table, beside the first steps with that drive."""
 
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QButtonGroup, QCheckBox, QLineEdit, QRadioButton, QWidget
+from PyQt5.QtWidgets import QButtonGroup, QCheckBox, QRadioButton, QWidget
 
+from hilbench.bench.drive import CHOOSING_A_DRIVE
+from hilbench.bench.labels import key_words
 from hilbench.bench.schema import Bench
 from hilbench.drives.profile import DriveProfile
 from hilbench.drives.registry import is_profile_path, load_profile, profile_names
-from hilbench.errors import HilbenchError, InputError
+from hilbench.errors import InputError
 from hilbench.links.ports import can_interfaces, serial_ports
-from hilbench.runs.drive_tools import Probe
 from ui import dialogs
 from ui.control.station import Station
+from ui.forms.fields import NAME_WIDTH, Name
 from ui.forms.section import Form, sections_by_name
+from ui.pages.steps import Steps
 from ui.tasks import Tasks
-from ui.widgets import Choice, Label, Message, Table, Toned, button, card, column, holder, row, scrolling, tip
+from ui.widgets import Choice, Label, Message, button, card, column, holder, row, scrolling, tip
 from ui.workspace import Workspace
 
 MODES = {
@@ -40,8 +43,8 @@ COUPLINGS = {
     "dyno": "A second drive (Set-up, Load drive) loads the shaft. Proves drive and motor under real torque.",
     "shadow": "The drive feels no simulated load. Proves link and speed tracking, and predicts the torque.",
 }
+_NO_DRIVE = "Pure simulation needs none of these steps. Choose an emulated or a real drive."
 _LINK_KEYS = {"can": ("node", "bitrate"), "serial": ("baud", "parity", "unit")}
-_CHOSEN_KEYS = ("profile", "can", "serial", "emulate", "coupling")
 
 
 class ConnectionPage(QWidget):
@@ -52,35 +55,23 @@ class ConnectionPage(QWidget):
         self._workspace, self._station, self._tasks = workspace, station, Tasks(newest_only=True)
         self._profile: DriveProfile | None = None
         self._ports: dict[str, list[tuple[str, str]]] | None = None
-        self._set_aside: dict[str, Any] = {}
         self.problem = Message()
         self._choices = holder(
             column(self._mode_card(), self._drive_card(), self._plant_card(), self.problem, None)
         )
-        self.probe = button(
-            "Probe", lambda: use(station.probe), "Ask the drive who it is (F7). Never enables it.", "primary"
+        self.steps = steps = Steps(workspace, station, use)
+        self.probe, self.reset, self.answer, self.findings = (
+            steps.probe,
+            steps.reset,
+            steps.answer,
+            steps.findings,
         )
-        self.reset = button(
-            "Reset fault", lambda: use(station.reset_fault), "Clear a latched fault. The drive stays off."
-        )
-        self.answer, self.findings = Message("muted"), Table(["", ""], wide=1)
-        self.findings.horizontalHeader().hide()
-        self.findings.setWordWrap(True)
-        self.findings.setStyleSheet("border: none")
-        self.about = Label("", "muted", wrap=True)
-        probing = card(
-            row(Label("The drive's own answer", "heading"), None, self.reset, self.probe),
-            *(self.about, self.answer, self.findings),
-            grow=self.findings,
-        )
-        layout = row(scrolling(column(self._choices)), probing, margin=6)
+        layout = row(scrolling(column(self._choices)), steps, margin=6)
         layout.setStretch(0, 5)
         layout.setStretch(1, 3)
         self.setLayout(layout)
         workspace.blamed.connect(self._load)
         station.changed.connect(self._enable)
-        station.probed.connect(self._show_probe)
-        station.outdated.connect(self._mark_stale)
         self._load()
 
     def _mode_card(self) -> QWidget:
@@ -90,10 +81,10 @@ class ConnectionPage(QWidget):
             radio.clicked.connect(lambda _, mode=mode: self._choose_mode(mode))
             self._mode_group.addButton(radio)
             lines.append(_explained(radio, MODES[mode][1]))
-        self.realtime = QCheckBox("Real time")
+        self.realtime, self.kept = QCheckBox("Real time"), Message("muted")
         self.realtime.clicked.connect(lambda on: setattr(self._station, "realtime", on))
         clock = "Run on the wall clock and count late ticks. Otherwise time is simulated, and only paced."
-        return card(Label("Run against", "heading"), *lines, _explained(self.realtime, clock))
+        return card(Label("Run against", "heading"), *lines, _explained(self.realtime, clock), self.kept)
 
     def _drive_card(self) -> QWidget:
         self.profile, self.port, self.coupling = Choice(), Choice(), Choice()
@@ -105,7 +96,7 @@ class ConnectionPage(QWidget):
         self.port.activated.connect(self._choose_port)
         self.port.lineEdit().editingFinished.connect(self._choose_port)
         self._workspace.flushing.connect(self._hand_over_port)
-        self._port_name, self._proves = Label(), Label("", "muted", wrap=True)
+        self._port_name, self._proves = Name("", ""), Label("", "muted", wrap=True)
         own = button("From a file…", self._choose_profile_file, "A profile of your own.")
         refresh = button("Look again", self._list_ports, "List this computer's ports.")
         self._port_row = holder(_named(self._port_name, self.port, refresh))
@@ -114,10 +105,14 @@ class ConnectionPage(QWidget):
             link: Form(self._workspace, "drive", [keys[name] for name in (*names, "rate_hz")])
             for link, names in _LINK_KEYS.items()
         }
-        self._proves.setIndent(196)
+        self._proves.setIndent(NAME_WIDTH + 6)
         self._drive = card(
-            *(Label("Drive", "heading"), _named(Label("profile"), self.profile, own), self._port_row),
-            *(_named(Label("coupling"), self.coupling), self._proves, *self._links.values()),
+            *(
+                Label("Drive", "heading"),
+                _named(Name("Profile", "profile"), self.profile, own),
+                self._port_row,
+            ),
+            *(_named(Name("Coupling", "coupling"), self.coupling), self._proves, *self._links.values()),
         )
         return self._drive
 
@@ -147,11 +142,12 @@ class ConnectionPage(QWidget):
         _offer(self.coupling, list(profile.couplings) if profile else [], coupling)
         self._proves.say(COUPLINGS.get(coupling, ""))
         self._port_row.setVisible(mode == "real")
-        self._port_name.say("CAN interface" if link == "can" else "serial port")
+        self._port_name.words.say(key_words(link))
+        self._port_name.hint.say(link)
         self._offer_ports(link, str(get(f"drive.{link}") or ""))
         defaults = (profile.can or profile.serial) if profile else None
         for key in _LINK_KEYS[link]:
-            if isinstance(editor := self._links[link].fields[key].editor, QLineEdit):
+            if editor := self._links[link].fields[key].line:
                 editor.setPlaceholderText(str(getattr(defaults, key, "")))
         for forms, shown in ((self._links, link), (self.plants, workspace.machine_table)):
             for key, form in forms.items():
@@ -160,17 +156,17 @@ class ConnectionPage(QWidget):
             self.problem.say("Choose the drive's port from the list, or type it.", "warn")
         else:
             self.problem.say(f"{problem.key}: {problem.text}".removeprefix(": ") if problem else "", "bad")
-        self.about.say(
-            _about(profile) if profile else "Pure simulation has no drive to probe." * (mode == "simulation")
-        )
+        about = _about(profile) if profile else ""
+        self.steps.about.say(_NO_DRIVE if mode == "simulation" else about)
+        port = get("drive.can") or get("drive.serial")
+        kept = f"The file keeps the drive {name}{f', on {port}' if port else ''}, for the way back."
+        self.kept.say(kept if mode == "simulation" and name else "")
         if mode == "real" and self._ports is None and self.isVisible():
             self._list_ports()
         self._enable()
 
     def _enable(self) -> None:
         self._choices.setEnabled(not self._station.busy)
-        for each in (self.probe, self.reset):
-            each.setEnabled(not self._station.busy and self._workspace.mode != "simulation")
 
     def _profile_named(self, name: str) -> DriveProfile | None:
         try:
@@ -179,16 +175,15 @@ class ConnectionPage(QWidget):
             return None
 
     def _choose_mode(self, mode: str) -> None:
-        """Pure simulation takes the drive out of the file, so it is kept here for the way back."""
+        """Pure simulation leaves the drive's profile and port in the file."""
         get = self._workspace.document.get
-        keys = {key: get(f"drive.{key}") for key in _CHOSEN_KEYS}
         if mode == "simulation":
-            self._set_aside = keys if keys["profile"] else self._set_aside
-            keys = dict.fromkeys(keys)
+            self._edit({"simulate": True if any(get(f"drive.{key}") for key in CHOOSING_A_DRIVE) else None})
         else:
-            keys = keys if keys["profile"] else {"profile": "native-can"} | self._set_aside
-            keys["emulate"] = True if mode == "emulated" else None
-        self._edit(keys)
+            profile = get("drive.profile") or "native-can"
+            self._edit(
+                {"profile": profile, "emulate": True if mode == "emulated" else None, "simulate": None}
+            )
 
     def _choose_profile(self, name: str) -> None:
         profile, keys = self._profile_named(name), dict[str, Any](profile=name)
@@ -219,8 +214,7 @@ class ConnectionPage(QWidget):
             self._choose_port()
 
     def _edit(self, keys: dict[str, Any]) -> None:
-        self.findings.fill([])
-        self.answer.say("")
+        self.steps.forget_answer()
         self._workspace.edit({f"drive.{key}": value for key, value in keys.items()})
 
     def _list_ports(self) -> None:
@@ -246,40 +240,14 @@ class ConnectionPage(QWidget):
         line.setText(stated)
         line.setPlaceholderText("such as socketcan:can0" if link == "can" else "such as COM3")
 
-    def _mark_stale(self, words: str) -> None:
-        if self.findings.rowCount():
-            self.answer.say(words, "warn")
-            self.findings.fill([[Toned(text, "faint") for text in line] for line in self.findings.texts()])
-
-    def _show_probe(self, probe: Probe | HilbenchError) -> None:
-        if isinstance(probe, HilbenchError):
-            self.findings.fill([])
-            self.answer.say(str(probe), "bad")
-            return
-        identity = probe.identity
-        self.answer.say(f"{probe.drive} ({probe.address}) answered.", "good")
-        found = {
-            "Product": identity.product,
-            "Firmware": identity.firmware,
-            "Serial number": identity.serial_number,
-            "State": identity.state,
-            "Enabled": Toned("YES", "bad") if identity.enabled else "no",
-            "Fault": Toned(identity.fault, "bad") if identity.fault else "none",
-            "Round trip": f"{probe.round_trip_ms:.3g} ms",
-            "Highest safe rate": f"{probe.max_rate_hz:.0f} Hz",
-            **identity.details,
-        }
-        self.findings.fill((Toned(name, "muted"), value) for name, value in found.items() if value)
-
 
 def _explained(control: QWidget, text: str) -> QWidget:
-    control.setFixedWidth(max(190, control.sizeHint().width()))
+    control.setFixedWidth(max(NAME_WIDTH, control.sizeHint().width()))
     words = Label(text, "muted", wrap=True)
     return holder(row(control, words, grow=words))
 
 
-def _named(name: Label, choice: Choice, *more: QWidget) -> Any:
-    name.setFixedWidth(190)
+def _named(name: Name, choice: Choice, *more: QWidget) -> Any:
     choice.setFixedWidth(260)
     return row(name, choice, *more, None)
 

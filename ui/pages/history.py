@@ -1,6 +1,5 @@
 """The logs in a folder, with their verdicts, and what can be done with one."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 from PyQt5.QtCore import QItemSelectionModel, Qt, pyqtSignal
@@ -11,28 +10,26 @@ from hilbench.logs.listing import Listing, list_sessions
 from hilbench.logs.notes import add_note
 from hilbench.logs.reader import read_summary
 from hilbench.reports.export import export_session
-from hilbench.sessions.channels import Column, channels_for
-from hilbench.sessions.describe import facts, profile_name, session_key, warnings_of
 from hilbench.sessions.record import Session
 from ui import dialogs
 from ui.control.station import Station
+from ui.pages import run_rows
+from ui.pages.restoring import offer_to_restore
+from ui.reporting import ReportOptions, open_report
 from ui.tasks import Tasks
 from ui.widgets import (
     Label,
     Message,
     Table,
-    Toned,
     button,
-    capital,
     column,
-    figure,
     holder,
-    outcome,
     row,
     tip,
 )
 from ui.workspace import Workspace
 
+_WIDEST_COLUMN = 150
 _EXPORTS = {
     ".csv": "Comma-separated values",
     ".parquet": "Parquet",
@@ -45,6 +42,8 @@ class HistoryPage(QWidget):
     opening = pyqtSignal(object, object)
     """The path of a log, and that of one to lay over it, or None."""
     overlaying = pyqtSignal(object)
+    opening_bench = pyqtSignal(object)
+    """A run's bench, as a new BenchDocument."""
 
     def __init__(self, workspace: Workspace, station: Station) -> None:
         super().__init__()
@@ -59,7 +58,7 @@ class HistoryPage(QWidget):
         self.filter.setPlaceholderText("Filter")
         self.filter.setClearButtonEnabled(True)
         self.filter.textChanged.connect(self._fill)
-        self.table = Table(["Started", "Verdict", "Drive", "Max error", "Name or note", "Log"], wide=4)
+        self.table = Table(run_rows.HEADINGS, wide=5)
         self.table.setSelectionMode(QAbstractItemView.ExtendedSelection)
         self.table.itemSelectionChanged.connect(self._show_chosen)
         self.table.activated.connect(self._open)
@@ -72,7 +71,22 @@ class HistoryPage(QWidget):
         self.overlay = button(
             "Overlay", self._overlay, "Lay it over the run in the scope, or over the other chosen."
         )
-        self.report = button("Report…", self._report, "One HTML page.")
+        self.comparison = Table(["", "Older", "Newer", "Change"])
+        self.comparison.setWordWrap(True)
+        self.comparison.hide()
+        # A long path or note wraps, and leaves the names their room.
+        self.comparison.horizontalHeader().setMaximumSectionSize(_WIDEST_COLUMN)
+        self.details.horizontalHeader().setMaximumSectionSize(_WIDEST_COLUMN)
+        self.restore = button("Restore bench…", self._restore, "Go back to the settings that this run had.")
+        self.report_options = ReportOptions(self, self._wrote)
+        self.report = button(
+            "Report", lambda: open_report(self, self._log, self._wrote), "Opens it in your browser."
+        )
+        self.save_report = button(
+            "Save report…",
+            lambda: self.report_options.offer(self._log),
+            "With a title, a logo and a sign-off.",
+        )
         self.export = button("Export…", self._export, "The channels, for other programs.")
         self.note = QLineEdit()
         self.note.setPlaceholderText("A note on this run")
@@ -80,12 +94,12 @@ class HistoryPage(QWidget):
         self.add_note = button("Add note", self._add_note)
         change = button("Folder…", self._choose_folder, "Where new logs go, and whose logs are listed.")
         top = row(change, button("Refresh", self.refresh), self._folder, self.filter, grow=self._folder)
-        actions = row(self.open, self.overlay, None, self.report, self.export)
+        actions = row(self.open, self.overlay, self.restore, None, self.report, self.save_report, self.export)
+        hint = Label("Ctrl-click a second run to compare the two.", "muted")
+        right = column(self.details, self.comparison, hint, row(self.note, self.add_note))
         self.split = QSplitter(Qt.Horizontal)
-        self.split.addWidget(holder(column(top, self.table, self.status, grow=self.table)))
-        self.split.addWidget(
-            holder(column(actions, self.details, row(self.note, self.add_note), grow=self.details))
-        )
+        self.split.addWidget(holder(column(top, self.table, actions, self.status, grow=self.table)))
+        self.split.addWidget(holder(right))
         self.split.setChildrenCollapsible(False)
         self.split.setSizes([6400, 3600])
         self.setLayout(column(self.split, margin=6))
@@ -121,7 +135,7 @@ class HistoryPage(QWidget):
 
     def _fill(self) -> None:
         kept, wanted = {session.path for session in self.chosen}, self.filter.text().lower()
-        rows = [(session, _row(session)) for session in self._all]
+        rows = [(session, run_rows.listed(session)) for session in self._all]
         rows = [(session, cells) for session, cells in rows if wanted in f"{cells}{session.notes}".lower()]
         self.table.clearSelection()
         self.sessions = [session for session, _ in rows]
@@ -133,16 +147,19 @@ class HistoryPage(QWidget):
             )
 
     def _show_chosen(self) -> None:
-        self.details.fill(
-            (Toned(name, "muted"), value) for each in self.chosen[:1] for name, value in _details(each)
-        )
+        chosen = self.chosen
+        self.details.setVisible(len(chosen) != 2)
+        self.comparison.setVisible(len(chosen) == 2)
+        self.details.fill(run_rows.details(chosen[0]) if chosen else [])
+        self.comparison.fill(run_rows.compared(*reversed(chosen)) if len(chosen) == 2 else [])
         self._enable()
 
     def _enable(self) -> None:
         count = len(self.chosen)
         self.open.setEnabled(count in (1, 2) and self._station.live is None)
         self.overlay.setEnabled(count == 1 or self.open.isEnabled())
-        for each in (self.report, self.export, self.note, self.add_note):
+        self.restore.setEnabled(count == 1 and not self._station.busy)
+        for each in (self.report, self.save_report, self.export, self.note, self.add_note):
             each.setEnabled(count == 1)
 
     def _open(self) -> None:
@@ -165,30 +182,31 @@ class HistoryPage(QWidget):
         if path and not self._writing.busy:
             self._writing.start(lambda: add_note(path, text), added, self._failed)
 
-    def _report(self) -> None:
-        def write(session: Session, path: Path) -> Path:
-            from hilbench.reports.report import write_report
+    @property
+    def _log(self) -> Path:
+        path = self.chosen[0].path
+        assert path
+        return path
 
-            return write_report(session, path, overwrite=True)
+    def _restore(self) -> None:
+        def restored(text: str) -> None:
+            self.status.say(text, "good")
 
-        self._write("Write a report", {".html": "Web page"}, write)
+        offer_to_restore(self, self._workspace, self.chosen[0], restored, self.opening_bench.emit)
 
     def _export(self) -> None:
-        self._write("Export", _EXPORTS, lambda session, path: export_session(session, path, overwrite=True))
-
-    def _write(self, title: str, kinds: dict[str, str], write: Callable[[Session, Path], Path]) -> None:
-        log = self.chosen[0].path
-        assert log
+        log = self._log
 
         def start(path: Path) -> None:
             self.status.say(f"Writing {path.name}…", "muted")
             self._writing.start(
-                lambda: write(read_summary(log), path),
-                lambda _: self.status.say(f"Wrote {path}", "good"),
-                self._failed,
+                lambda: export_session(read_summary(log), path, overwrite=True), self._wrote, self._failed
             )
 
-        dialogs.choose_new_file(self, title, log.with_suffix(""), kinds, start)
+        dialogs.choose_new_file(self, "Export", log.with_suffix(""), _EXPORTS, start)
+
+    def _wrote(self, path: Path) -> None:
+        self.status.say(f"Wrote {path}", "good")
 
     def _choose_folder(self) -> None:
         dialogs.choose_folder(
@@ -197,35 +215,3 @@ class HistoryPage(QWidget):
 
     def _failed(self, error: HilbenchError) -> None:
         self.status.say(str(error), "bad")
-
-
-def _row(session: Session) -> tuple[object, ...]:
-    info, error = session.info, channels_for(session.info.load)[Column.ERROR]
-    kind = ", virtual axis" if info.served else ", emulated" * (info.mode == "emulated")
-    drive = f"{profile_name(info.profile)}{kind}" if info.profile else "simulation"
-    worst = session.metrics.get(f"max_{error.name}")
-    return (
-        info.started[:19].replace("T", " "),
-        outcome(session.verdict),
-        drive,
-        None if worst is None else f"{worst:.3g} {error.unit}",
-        session_key(info, "name") or " ".join(session.notes[-1:]),
-        session.path.name if session.path else "",
-    )
-
-
-def _details(session: Session) -> list[tuple[str, object]]:
-    result = session.result
-    return [
-        ("Verdict", outcome(result.verdict)),
-        ("Reason", capital(result.reason)),
-        *(("Note", note) for note in session.notes),
-        *((name, text) for name, text in facts(session).items() if name != "Log"),
-        *(("Warning", Toned(text, "warn")) for text in warnings_of(session) + session.damage),
-        *(
-            ("Limit", f"{each.name}: {figure(each.value)} {each.unit}, {each.outcome}")
-            for each in result.limits
-        ),
-        *result.metrics.items(),
-        *result.timing.items(),
-    ]

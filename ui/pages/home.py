@@ -16,9 +16,9 @@ _STEPS = {
     "Set-up": ("1  Describe the machine", "Mass, linkage, motor, move and limits, in a bench file."),
     "Connection": (
         "2  Choose the drive",
-        "Pure simulation, an emulated drive, or a real one on CAN or serial.",
+        "Simulated, emulated or real. Probe it, commission it, and make a first move.",
     ),
-    "History": ("3  Review the runs", "Every run is logged. Replay, overlay, annotate, report and export."),
+    "History": ("3  Review the runs", "Every run is logged. Replay, compare, restore, report and export."),
 }
 
 

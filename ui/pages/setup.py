@@ -2,9 +2,10 @@
 
 import re
 
-from PyQt5.QtCore import Qt
+from PyQt5.QtCore import Qt, pyqtSlot
 from PyQt5.QtGui import QFontDatabase
 from PyQt5.QtWidgets import (
+    QApplication,
     QListWidget,
     QListWidgetItem,
     QPlainTextEdit,
@@ -14,8 +15,10 @@ from PyQt5.QtWidgets import (
     QWidget,
 )
 
+from hilbench.bench.labels import table_words
 from hilbench.bench.schema import MACHINES
 from ui.control.station import Station
+from ui.forms.fields import Field
 from ui.forms.section import Form, ListForm, section_page, sections_by_name
 from ui.machine.preview import Preview
 from ui.widgets import Message, button, column, delayed, holder, row, scrolling
@@ -23,14 +26,9 @@ from ui.workspace import Workspace
 
 TEXT = "(text)"
 
-_TITLES = {
-    "axis": "Axis", "train": "Drive train", "fourbar": "Four-bar", "limit": "Limits", "fault": "Faults",
-    "expect": "Expected trip", "drive.load": "Load drive", "train.part": "Parts", "move.segment": "Segments",
-    "sizing.segment": "Stated duty", "fourbar.at": "Instant", "plant": "Own model", "load": "Loads",
-    "controller": "Own position law", TEXT: "File as text",
-}  # fmt: skip
 _BLAMED_TABLE = re.compile(r"([\w.]+?)(?:\[(\d+)\])?(?:\.(\w+))?")
 _TYPING_PAUSE_MS = 600
+_LIST_MARGIN = 18
 _IN_USE = (
     "A run keeps the values that it began with. Safety is locked, and any other edit is for the next run."
 )
@@ -69,10 +67,12 @@ class SetupPage(QWidget):
         self.names = [*sections_by_name(), TEXT]
         self.list, self._stack, self.preview = QListWidget(), QStackedWidget(), Preview(workspace)
         self.list.setObjectName("sections")
-        self.list.setFixedWidth(140)
         for name in self.names:
-            title = _TITLES.get(name) or name.rpartition(".")[2].title()
+            title = "File as text" if name == TEXT else table_words(name)
             self.list.addItem(QListWidgetItem("    " * name.count(".") + title))
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarAlwaysOff)
+        bar = self.list.verticalScrollBar().sizeHint().width()
+        self.list.setFixedWidth(self.list.sizeHintForColumn(0) + bar + _LIST_MARGIN)
         self.list.currentRowChanged.connect(self._show_section)
         self.problem, self.in_use = Message(), Message("warn")
         self._reveal = button("Show", self.reveal_problem, "Go to the key that is at fault.")
@@ -88,6 +88,8 @@ class SetupPage(QWidget):
         workspace.changed.connect(self._list_sections)
         workspace.blamed.connect(self._show_problem)
         station.changed.connect(self._lock)
+        if isinstance(application := QApplication.instance(), QApplication):
+            application.focusChanged.connect(self._follow_focus)
         self._list_sections()
         self._show_problem()
 
@@ -113,6 +115,14 @@ class SetupPage(QWidget):
             field.editor.setFocus()
             area.ensureWidgetVisible(field)
 
+    @pyqtSlot(QWidget, QWidget)
+    def _follow_focus(self, _: QWidget | None, focused: QWidget | None) -> None:
+        """The mark stays while the slider is dragged, or another window is in front."""
+        while focused is not None and not isinstance(focused, Field):
+            focused = focused.parentWidget()
+        if focused is not None and self.isAncestorOf(focused):
+            self.preview.mark(focused.path)
+
     def _list_sections(self) -> None:
         machine = self._workspace.machine_table
         for number, name in enumerate(self.names):
@@ -124,6 +134,7 @@ class SetupPage(QWidget):
     def _show_section(self, number: int) -> None:
         """Forms are made when they are first wanted, since there are some 300 keys."""
         self._workspace.flushing.emit()
+        self.preview.mark("")
         name = self.names[number]
         if name not in self._pages:
             if name == TEXT:

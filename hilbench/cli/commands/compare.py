@@ -49,6 +49,7 @@ def compare(
     """Compare two sessions channel by channel. Exit status 0 if they match, and 1 if not."""
     from hilbench.cli.result import result_json
     from hilbench.reports.compare import compare_sessions
+    from hilbench.reports.differences import metrics_between, settings_between
 
     comparison = compare_sessions(
         baseline,
@@ -64,12 +65,15 @@ def compare(
         from hilbench.reports.plots import plot_comparison
 
         plot_comparison(comparison, plot, force)
+    runs = comparison.baseline, comparison.other
     if json:
         print_json(
             {
                 "matches": comparison.matches,
                 "reason": comparison.reason,
                 "channels": [asdict(each) for each in comparison.differences],
+                "settings": [_pair(each) for each in settings_between(*runs)],
+                "metrics": [_pair(each) for each in metrics_between(*runs)],
                 "a": result_json(comparison.baseline),
                 "b": result_json(comparison.other),
             }
@@ -92,12 +96,26 @@ def _tolerances(option: str, given: list[str] | None) -> dict[str, float]:
     return tolerances
 
 
+def _pair(difference: tuple[str, object, object]) -> dict[str, object]:
+    return dict(zip(("key", "a", "b"), difference, strict=True))
+
+
 def _print(comparison: "Comparison") -> None:
+    from hilbench.reports.differences import metrics_between, settings_between
     from hilbench.sessions.describe import coupling_text, drive_text
 
     for letter, run in (("A", comparison.baseline), ("B", comparison.other)):
         say(f"{letter}: {run.path} ({run.verdict})")
         say(f"   Drive {drive_text(run.info)}. Coupling {coupling_text(run.info)}.")
+    runs = comparison.baseline, comparison.other
+    if settings := settings_between(*runs):
+        say()
+        listed = ((each.words, *each.texts, each.key) for each in settings)
+        print_table("Settings that differ", ("", "A", "B", "key"), listed)
+    if metrics := metrics_between(*runs):
+        say()
+        listed = ((each.words, *each.texts, each.change) for each in metrics)
+        print_table("Figures that differ", ("", "A", "B", "change"), listed)
     rows = [
         (
             each.channel,
