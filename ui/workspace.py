@@ -94,6 +94,8 @@ class Workspace(QObject):
     def mode(self) -> str:
         """As a run's `mode`, but known even while the document is invalid."""
         get = self.document.get
+        if get("drive.simulate") is True:
+            return "simulation"
         if get("drive.emulate") is True:
             return "emulated"
         return "real" if any(get(f"drive.{key}") for key in ("profile", "can", "serial")) else "simulation"
