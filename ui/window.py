@@ -26,6 +26,9 @@ from ui.pages.home import HomePage
 from ui.pages.run import RunPage
 from ui.pages.setup import SetupPage
 from ui.studies.commission import CommissionView
+from ui.studies.doctor import DoctorView
+from ui.studies.fit import FitView
+from ui.studies.sweep import SweepView
 from ui.studies.tabs import BodeView, SizingView, SuiteView
 from ui.widgets import button, column, holder, on_any_screen, row
 from ui.workspace import Workspace, reference_document
@@ -57,11 +60,17 @@ class Window(QMainWindow):
         )
         self.studies = QTabWidget()
         self.commission = CommissionView(workspace, station, self.use_bench)
+        self.fit, self.sweep, self.doctor = (
+            view(workspace, station, self.use_bench) for view in (FitView, SweepView, DoctorView)
+        )
         tabs = {
             "Sizing": self.sizing,
             "Commission": self.commission,
             "Bode plot": self.bode,
             "Suite": self.suite,
+            "Fit": self.fit,
+            "Sweep": self.sweep,
+            "Doctor": self.doctor,
         }
         for name, view in tabs.items():
             self.studies.addTab(view, name)
@@ -157,6 +166,11 @@ class Window(QMainWindow):
         self.files.log_chosen.connect(self._open_log)
         self.history.opening.connect(self._open_log)
         self.history.overlaying.connect(self._overlay_log)
+        self.history.opening_bench.connect(self.files.take)
+        self.connection.steps.commissioning.connect(lambda: self.studies.setCurrentWidget(self.commission))
+        self.connection.steps.commissioning.connect(lambda: self.go_to("Studies"))
+        self.connection.steps.running.connect(self._run)
+        self.commission.finished.connect(lambda: self.go_to("Connection"))
         self.station.changed.connect(self._show_state)
         self.station.failed.connect(self._blame)
         self.workspace.changed.connect(self._show_state)
