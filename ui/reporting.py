@@ -1,4 +1,4 @@
-"""Reports from the window. They are written in another thread, since a frozen window stops a running drive."""
+"""Reports from the window. Another thread writes them, since a frozen window stops a running drive."""
 
 import tempfile
 from collections.abc import Callable

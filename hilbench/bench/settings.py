@@ -13,9 +13,9 @@ from hilbench.bench.load import short_tables
 from hilbench.bench.schema import BENCH_FORMAT_VERSION, MACHINES, Bench
 from hilbench.errors import InputError
 from hilbench.files.schema import validate
-from hilbench.sessions.wording import with_unit
+from hilbench.sessions.wording import channel_words, metric_words, with_unit
 
-_THE_DRIVE = tuple(f"drive.{key}" for key in (*CHOOSING_A_DRIVE, "coupling"))
+_THE_DRIVE = (*CHOOSING_A_DRIVE, "coupling", "simulate")
 _LONGEST_VALUE = 60
 _USUAL_DIGITS = 6
 
@@ -72,24 +72,25 @@ def restored_text(document: BenchDocument, bench: Bench) -> str:
     A bench that ran in pure simulation leaves the document's drive in it, set aside.
     """
     wanted, draft = bench.to_dict(), BenchDocument(document.text, document.path)
-    drive = {key: document.get(key) for key in _THE_DRIVE} | {"drive.simulate": True}
-    if bench.drive.profile or not document.get("drive.profile"):
-        drive = {key: getattr(bench.drive, key.partition(".")[2]) or None for key in _THE_DRIVE}
-        drive["drive.simulate"] = None
+    aside = bool(document.get("drive.profile")) and not bench.drive.profile
     with suppress(InputError):
         if draft.bench().machine_table == bench.machine_table:
-            draft.edit(drive)
-            for key, value in _edits(draft.bench().to_dict(), wanted, short_tables(bench), ""):
-                draft.edit({} if key in drive else {key: value})
+            # A bench in pure simulation does not show these keys, so they are set first.
+            chosen = {f"drive.{key}": getattr(bench.drive, key) or None for key in _THE_DRIVE}
+            draft.edit({"drive.simulate": True} if aside else chosen)
+            present = draft.bench().to_dict()
+            wanted["drive"] = present["drive"] if aside else wanted["drive"]
+            for key, value in _edits(present, wanted, short_tables(bench), ""):
+                draft.edit({key: value})
             if not differing_settings(draft.bench().to_dict(), wanted):
                 return draft.text
-    draft = BenchDocument(bench_text(bench))
-    draft.edit(drive)
-    return draft.text
+    return bench_text(bench, document.get("drive") | {"simulate": True} if aside else None)
 
 
-def bench_text(bench: Bench) -> str:
-    return tomlkit.dumps({"format_version": BENCH_FORMAT_VERSION} | without_unset(short_tables(bench)))
+def bench_text(bench: Bench, drive: dict[str, Any] | None = None) -> str:
+    """Without the keys that have their defaults. `drive` takes the place of its [drive] table."""
+    tables = short_tables(bench) | ({"drive": drive} if drive else {})
+    return tomlkit.dumps({"format_version": BENCH_FORMAT_VERSION} | without_unset(tables))
 
 
 def _differences(first: Any, second: Any, key: str) -> Iterator[Setting]:
@@ -117,8 +118,8 @@ def _edits(present: Any, wanted: Any, short: Any, key: str) -> Iterator[tuple[st
         return
     if isinstance(present, dict) and isinstance(wanted, dict):
         for name in dict.fromkeys([*wanted, *present]):
-            inner = (tables.get(name) for tables in (present, wanted, short or {}))
-            yield from _edits(*inner, f"{key}.{name}".lstrip("."))  # type: ignore[call-arg]
+            inner = f"{key}.{name}".lstrip(".")
+            yield from _edits(present.get(name), wanted.get(name), (short or {}).get(name), inner)
     elif isinstance(present, list) and _is_tables(present) and _is_tables(wanted):
         wanted = wanted or []
         for number in range(len(present), len(wanted), -1):
@@ -148,9 +149,16 @@ def _text(key: str, value: Any, digits: int) -> str:
         return "yes" if value else "no"
     if isinstance(value, int | float):
         return with_unit(f"{float(f'{value:.{digits}g}'):.{max(digits, 12)}g}", key_unit(key))
+    if key.endswith((".metric", ".channel")):
+        return metric_words(value) if key.endswith(".metric") else channel_words(value)
     if isinstance(value, dict):
         return next(
-            (str(value[name]) for name in ("name", "kind", "metric", "channel") if value.get(name)), "one"
+            (
+                _text(f".{name}", value[name], digits)
+                for name in ("name", "kind", "metric", "channel")
+                if value.get(name)
+            ),
+            "one",
         )
     return (
         f"{len(value)} rows" if isinstance(value, list) and len(str(value)) > _LONGEST_VALUE else str(value)

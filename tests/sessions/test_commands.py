@@ -92,8 +92,8 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(cli, log):
     assert cli("report", log, "a.html").status == 0
     page = Page("a.html")
     assert "script" not in page.tags
-    assert [link[:19] for link in page.links] == ["data:image/svg+xml;"] * 3
-    assert page.texts.count(HOSTILE) == 8
+    assert [link[:19] for link in page.links] == ["data:image/svg+xml;"] * 6
+    assert sum(text.count(HOSTILE) for text in page.texts) == 12
     assert "Shadow coupling: the drive felt no simulated load." in page.texts
     assert tomllib.loads(page.texts[-1]) == hostile_info().bench
 
@@ -116,3 +116,15 @@ def test_compare(cli, log, tmp_path):
     same = cli("compare", log, other, "--abs", "motor_torque_nm=0.6")
     assert (same.status, "MATCH" in same.out, "no simulated load" in same.out) == (0, True, True)
     assert cli("compare", log, other, "--abs", "0,6").status == 2
+
+
+def test_compare_names_the_settings_and_the_figures_that_differ(cli, tmp_path):
+    write_log(tmp_path / "a.mcap", ROWS, make_info({"loop": {"hold_s": 1}}))
+    rows = ROWS.copy()
+    rows[:, Column.POWER] *= 2
+    write_log(tmp_path / "b.mcap", rows, make_info({"loop": {"hold_s": 2}}))
+    found = cli("compare", "a.mcap", "b.mcap", "--json").json
+    assert found["settings"] == [{"key": "loop.hold_s", "a": 1, "b": 2}]
+    assert found["metrics"][0] == {"key": "peak_motor_power_w", "a": 100, "b": 200}
+    lines = [" ".join(line.split()) for line in cli("compare", "a.mcap", "b.mcap").out.splitlines()]
+    assert "Peak motor power 100 W 200 W +100 %" in lines

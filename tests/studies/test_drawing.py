@@ -43,3 +43,28 @@ def test_a_four_bar_keeps_its_lengths():
     assert lengths == pytest.approx(
         [link.length_mm for link in (fourbar.crank, fourbar.coupler, fourbar.rocker)]
     )
+
+
+@pytest.mark.parametrize(
+    ("example", "key", "metres"),
+    [
+        (None, "axis.cg_x_mm", 2.497),
+        (None, "axis.cg_y_mm", 0.03),
+        (None, "axis.screw.arm_mm", 1.13),
+        (None, "axis.equilibrator.anchor_mm", 1.7586),
+        ("four-bar.toml", "fourbar.crank.length_mm", 0.3),
+        ("four-bar.toml", "fourbar.rocker.length_mm", 0.5),
+        ("four-bar.toml", "fourbar.ground_mm", 0.9),
+    ],
+)
+def test_a_marked_dimension_is_as_long_as_its_key_says(example, key, metres):
+    draughtsman = Draughtsman(load_bench(example and Path(__file__).parents[2] / "examples" / example))
+    first, second = (shape.points[1] for shape in draughtsman.marks(key, 40.0) if shape.kind == "arrow")
+    assert abs(first - second) == pytest.approx(metres) and not draughtsman.marks("loop.rate_hz", 40.0)
+
+
+def test_each_part_of_a_train_has_a_place_of_its_own():
+    bench = load_bench(Path(__file__).parents[2] / "examples" / "hoist.toml")
+    draughtsman, count = Draughtsman(bench, with_parts=True), len(bench.train.part)
+    places = [draughtsman.marks(f"train.part[{n}].name", 0)[0].points[0].real for n in range(1, count + 1)]
+    assert places == sorted(set(places)) and not draughtsman.marks(f"train.part[{count + 1}].name", 0)

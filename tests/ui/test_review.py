@@ -53,12 +53,11 @@ def test_the_history_lists_verdicts_and_takes_a_note(user, history):
     assert read_summary(user.folder / "a.mcap").notes == ["after the new coupling"]
 
 
-def test_a_report_and_an_export_are_written(user, history):
-    for button, name, text in ((history.report, "r.html", "<html"), (history.export, "e.csv", "time_s")):
-        user.click(button)
-        user.name_file(user.folder / name)
-        user.until(lambda name=name: history.status.text().endswith(name))
-        assert text in (user.folder / name).read_text()
+def test_an_export_is_written(user, history):
+    user.click(history.export)
+    user.name_file(user.folder / "e.csv")
+    user.until(lambda: history.status.text().endswith("e.csv"))
+    assert "time_s" in (user.folder / "e.csv").read_text()
 
 
 def test_two_runs_are_overlaid_and_their_text_stays_text(user, history):
@@ -137,7 +136,7 @@ def test_commissioning_is_offered_to_the_bench_that_it_was_made_for(user):
     assert not view.adopt.isEnabled()
     user.until(view.adopt.isEnabled)
     assert (
-        dict(view.table.texts())["drive.speed_scale"] == "0.75" and "on this machine" in view.message.text()
+        dict(view.table.texts())["Drive: speed scale"] == "0.75" and "on this machine" in view.message.text()
     )
     workspace.edit({"axis.model": "two-mass"})
     assert not view.adopt.isEnabled()

@@ -40,7 +40,7 @@ def test_an_error_stands_beside_its_field_until_it_is_undone(user):
         ("axis", "mass_kg", "1,5", "decimal point"),
         ("move", "to_deg", "90", "outside the travel"),
         ("axis.motor", "max_rpm", "100", "move needs"),
-        ("limit", "metric", "<b>eror</b>", "<b>eror</b>"),
+        ("limit", "max", "<b>eror</b>", "<b>eror</b>"),
     ):
         field = user.field(section, key)
         user.type(field.editor, typed)

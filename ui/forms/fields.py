@@ -31,9 +31,7 @@ class Name(QWidget):
     def __init__(self, words: str, key: str) -> None:
         super().__init__()
         self.words, self.hint = Label(words), Label(key, "muted")
-        small = self.hint.font()
-        small.setPointSizeF(max(0.8 * small.pointSizeF(), 7.0))
-        self.hint.setFont(small)
+        self.hint.setStyleSheet("font-size: 8pt")
         layout = column(None, self.words, self.hint, None)
         layout.setSpacing(0)
         self.setLayout(layout)
@@ -53,11 +51,10 @@ class Field(QWidget):
         self.editor = self._editor()
         self.editor.setAccessibleName(self.path)
         self.name, self.error = Name(key_words(self.path), key.name), Message()
-        self.browse = tool(" … ", self._browse, "Choose the file.")
-        self.browse.setVisible(False)
-        entry = row(self.editor, self.browse, grow=self.editor)
+        entry = row(self.editor, grow=self.editor)
         if key.name.rpartition("_")[2] in ("file", "profile"):
-            self.browse.setVisible(True)
+            self.browse = tool(" … ", self._browse, "Choose the file.")
+            entry.addWidget(self.browse)
         elif key.kind in (int, float):
             self.editor.setFixedWidth(_EDITOR_WIDTH)
             entry.addWidget(Label(key.unit, "muted"), 1)

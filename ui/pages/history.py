@@ -29,7 +29,8 @@ from ui.widgets import (
 )
 from ui.workspace import Workspace
 
-_WIDEST_COLUMN = 150
+_WIDEST_COLUMN = 24
+"""In letters."""
 _EXPORTS = {
     ".csv": "Comma-separated values",
     ".parquet": "Parquet",
@@ -74,9 +75,13 @@ class HistoryPage(QWidget):
         self.comparison = Table(["", "Older", "Newer", "Change"])
         self.comparison.setWordWrap(True)
         self.comparison.hide()
-        # A long path or note wraps, and leaves the names their room.
-        self.comparison.horizontalHeader().setMaximumSectionSize(_WIDEST_COLUMN)
-        self.details.horizontalHeader().setMaximumSectionSize(_WIDEST_COLUMN)
+        # A long path or note must leave the other columns their room.
+        for table in (self.table, self.details, self.comparison):
+            table.horizontalHeader().setMaximumSectionSize(
+                _WIDEST_COLUMN * self.fontMetrics().averageCharWidth()
+            )
+        for table in (self.details, self.comparison):
+            table.horizontalHeader().sectionResized.connect(table.resizeRowsToContents)
         self.restore = button("Restore bench…", self._restore, "Go back to the settings that this run had.")
         self.report_options = ReportOptions(self, self._wrote)
         self.report = button(
@@ -98,7 +103,7 @@ class HistoryPage(QWidget):
         hint = Label("Ctrl-click a second run to compare the two.", "muted")
         right = column(self.details, self.comparison, hint, row(self.note, self.add_note))
         self.split = QSplitter(Qt.Horizontal)
-        self.split.addWidget(holder(column(top, self.table, actions, self.status, grow=self.table)))
+        self.split.addWidget(holder(column(top, self.table, self.status, actions, grow=self.table)))
         self.split.addWidget(holder(right))
         self.split.setChildrenCollapsible(False)
         self.split.setSizes([6400, 3600])
@@ -192,7 +197,9 @@ class HistoryPage(QWidget):
         def restored(text: str) -> None:
             self.status.say(text, "good")
 
-        offer_to_restore(self, self._workspace, self.chosen[0], restored, self.opening_bench.emit)
+        offer_to_restore(
+            self, self._workspace, self._station, self.chosen[0], restored, self.opening_bench.emit
+        )
 
     def _export(self) -> None:
         log = self._log

@@ -5,9 +5,11 @@ from collections.abc import Callable
 from PyQt5.QtWidgets import QWidget
 
 from hilbench.bench.document import BenchDocument
-from hilbench.bench.settings import bench_text, differing_settings, recorded_bench, restored_text
+from hilbench.bench.settings import Setting, bench_text, differing_settings, recorded_bench, restored_text
+from hilbench.errors import InputError
 from hilbench.sessions.record import Session
 from ui import dialogs
+from ui.control.station import Station
 from ui.workspace import Workspace
 
 _TITLE = "Restore this run's bench"
@@ -18,6 +20,7 @@ _FIRST = ("safety.", "drive.")
 def offer_to_restore(
     parent: QWidget,
     workspace: Workspace,
+    station: Station,
     session: Session,
     restored: Callable[[str], object],
     open_new: Callable[[BenchDocument], object],
@@ -28,8 +31,11 @@ def offer_to_restore(
         dialogs.tell(parent, _TITLE, "This log does not hold a whole bench, so none can be restored from it.")
         return
     workspace.flushing.emit()
-    document, present = workspace.document, workspace.bench
+    document, text, present = workspace.document, workspace.document.text, workspace.bench
     changes = differing_settings(present.to_dict(), bench.to_dict()) if present else []
+    if present and not bench.drive.profile and document.get("drive.profile"):
+        changes = [each for each in changes if not each.key.startswith("drive.")]
+        changes += [] if present.drive.simulate else [Setting("drive.simulate", False, True)]
     if present and not changes:
         restored(f"{document.name} already has this run's settings.")
         return
@@ -43,6 +49,11 @@ def offer_to_restore(
 
     def restore() -> None:
         workspace.flushing.emit()
+        # The question blocks nothing, so much may have happened while it stood.
+        if station.busy:
+            raise InputError("The drive is in use. Restore the bench once that has ended.")
+        if workspace.document is not document or document.text != text:
+            raise InputError("The bench has changed since the question was asked. Ask for it again.")
         workspace.document.replace_text(restored_text(workspace.document, bench))
         workspace.check()
         restored(f"{workspace.document.name} now has this run's settings, unsaved. Ctrl+Z takes them back.")

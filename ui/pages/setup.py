@@ -115,7 +115,7 @@ class SetupPage(QWidget):
             field.editor.setFocus()
             area.ensureWidgetVisible(field)
 
-    @pyqtSlot(QWidget, QWidget)
+    @pyqtSlot("QWidget*", "QWidget*")
     def _follow_focus(self, _: QWidget | None, focused: QWidget | None) -> None:
         """The mark stays while the slider is dragged, or another window is in front."""
         while focused is not None and not isinstance(focused, Field):

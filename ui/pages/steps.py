@@ -19,6 +19,7 @@ from ui.workspace import Workspace
 _LINK = {"profile", "can", "serial", "node", "bitrate", "baud", "parity", "unit", "emulate"}
 _ITS_OWN = ("move", "limit", "fault", "expect", "session")
 _COMMISSION = "Turns the free shaft gently, measures the drive, and chooses the coupling, rate and scales."
+_MEASURED = "The bench holds measurements. Take them again for another drive, motor or tuning."
 _FIRST_MOVE = "A little way along your move and back, slowly, under your safety limits."
 
 
@@ -36,6 +37,8 @@ class Steps(QWidget):
         self._workspace, self._station = workspace, station
         self._asked: dict[str, Any] | None = None
         self._answered: dict[str, Any] | None = None
+        self._measured: tuple[object, dict[str, Any]] | None = None
+        """The bench's measurements, and the link that it named when they appeared."""
         self._moved: Session | None = None
         self.probe = button(
             "Probe", lambda: use(self._probe), "Ask the drive who it is (F7). Never enables it."
@@ -54,7 +57,7 @@ class Steps(QWidget):
         self.findings = Table(["", ""], wide=1)
         self.findings.horizontalHeader().hide()
         self.findings.setWordWrap(True)
-        self.findings.setStyleSheet("border: none")
+        self.findings.setStyleSheet("QTableView { border: none }")
         self.headings = [Label("", "heading") for _ in range(3)]
         probing = card(
             *(row(self.headings[0], None, self.reset, self.probe), self.about, self.answer, self.findings),
@@ -103,9 +106,12 @@ class Steps(QWidget):
         drive = bench.drive if bench and usable else None
         same = bench and self._moved and _setting(bench.to_dict()) == _setting(self._moved.info.bench)
         moved = self._moved if same else None
+        link, measured = (drive.model_dump(include=_LINK), drive.measured) if drive else ({}, None)
+        if measured and (self._measured is None or self._measured[0] != measured):
+            self._measured = measured, link
         done = (
-            drive is not None and drive.model_dump(include=_LINK) == self._answered,
-            drive is not None and drive.measured is not None,
+            link == self._answered,
+            (measured, link) == self._measured,
             drive is not None and moved is not None and moved.verdict == "pass",
         )
         due = done.index(False) if usable and not done[-1] else None
@@ -119,8 +125,12 @@ class Steps(QWidget):
             set_tone(act, "primary" if number == due else "")
         for each in (self.reset, *steps.values()):
             each.setEnabled(usable and not self._station.busy)
-        measured = "The bench holds measurements. Take them again for another drive, motor or tuning."
-        self.measured.say(measured if done[1] else _COMMISSION, "muted")
+        if measured and not done[1]:
+            self.measured.say(
+                "The bench's measurements are from before the drive or its port changed.", "warn"
+            )
+        else:
+            self.measured.say(_MEASURED if measured else _COMMISSION, "muted")
         if done[2]:
             self.moved.say("The first move passed. Start (F5) runs your own move, with its limits.", "good")
         elif moved and usable:

@@ -21,6 +21,8 @@ _USUAL_S = 3.0
 
 
 class DoctorView(StudyView):
+    ignores = tuple(table for table in Bench.fields_by_key() if table != "loop")
+
     def __init__(self, workspace: Workspace, station: Station, use: Use) -> None:
         # It loads no model, and is wanted most when something else is wrong.
         super().__init__(workspace, station, lambda act: _with_any_bench(workspace, act))
@@ -41,7 +43,7 @@ class DoctorView(StudyView):
             safe, checks = found.max_safe_rate_hz, sorted(found.checks, key=lambda check: not check.advice)
             rows: list[Sequence[Any]] = [
                 (
-                    Toned(_words(check.name), "warn" if check.advice else "good"),
+                    Toned(f"⚠ {_words(check.name)}", "warn") if check.advice else _words(check.name),
                     f"{capital(check.finding)}. {check.advice or ''}".strip(),
                 )
                 for check in checks
@@ -50,9 +52,10 @@ class DoctorView(StudyView):
                 (metric_words(key), metric_text(key, value)) for key, value in found.latency.figures().items()
             ]
             advised = sum(bool(check.advice) for check in checks)
+            advice = f"Things to look at: {advised}." if advised else "Nothing needs changing."
             reason = (
-                f"Highest safe rate: {f'{safe} Hz' if safe else 'none'}, measured at {rate_hz:g} Hz. The link may "
-                f"allow less. {f'Things to look at: {advised}.' if advised else 'Nothing needs changing.'}"
+                f"Highest safe rate: {f'{safe} Hz' if safe else 'none'}, measured at {rate_hz:g} Hz. "
+                f"The link may allow less. {advice}"
             )
             tone = "bad" if (safe or 0) < rate_hz else "warn" if advised else "good"
             return Findings(reason, tone, rows, found.figure)

@@ -11,7 +11,7 @@ from PyQt5.QtWidgets import QCheckBox, QLineEdit
 from hilbench.bench.labels import key_unit, setting_words
 from hilbench.bench.schema import Bench
 from hilbench.errors import InputError
-from hilbench.sessions.wording import quantity, rounded
+from hilbench.sessions.wording import quantity, rounded, rounded_beside
 from ui import dialogs
 from ui.control.leash import Leash
 from ui.control.station import Station
@@ -30,6 +30,8 @@ _ABOUT = (
 
 
 class FitView(StudyView):
+    ignores = ("limit", "fault", "expect", "safety", "session", "checks")
+
     def __init__(self, workspace: Workspace, station: Station, use: Use) -> None:
         super().__init__(workspace, station, use)
         self._found: tuple[Fit, Bench | None] | None = None
@@ -146,4 +148,5 @@ def _row(words: str, unit: str, found: "Estimate") -> Sequence[Any]:
     name, start = f"{words} ({unit})" if unit else words, rounded(found.start, 4)
     if found.value is None:
         return name, start, Toned("not found", "warn"), ""
-    return name, start, rounded(found.value, 4), f"{rounded(found.low, 4)} to {rounded(found.high, 4)}"
+    ends = (rounded_beside(end, found.value) for end in (found.low, found.high))
+    return name, start, rounded(found.value, 4), " to ".join(ends)

@@ -45,6 +45,8 @@ class Variation(QWidget):
 
 
 class SweepView(StudyView):
+    ignores = ("drive", "session")
+
     def __init__(self, workspace: Workspace, station: Station, use: Use) -> None:
         super().__init__(workspace, station, use)
         self._found: tuple[Sweep, list[dict[str, Any]], Bench | None] | None = None
@@ -80,6 +82,8 @@ class SweepView(StudyView):
         if not vary:
             raise InputError("Choose a key to vary, and give its values.")
         options: dict[str, Any] = {"runs": self.runs.whole(), "metric": self.metric.currentData()}
+
+        self.table.set_headings(["Verdict", "Values", self.metric.currentText()])
 
         def simulate(leash: Leash) -> Findings:
             from hilbench.studies.sweep import sweep
@@ -150,7 +154,7 @@ def _numeric_keys(bench: Bench) -> Iterator[tuple[str, str]]:
             prefix = f"{section.name}[{number}]" if number else section.name
             for key in section.keys:
                 value = table.get(key.name)
-                # An unset key is offered only where the bench derives it, and a part's only where it is stated.
+                # An unset key is offered only where it is derived, and a part's only where it is stated.
                 derived = section.name == "loop" and value is None and not key.name.endswith(other_unit)
                 if key.kind in (int, float) and (
                     derived or (value is not None and not (number and value == key.default))
@@ -182,4 +186,4 @@ def _account(result: "Sweep") -> str:
         said.append(f"Refused, for example: {refused.reason}")
     if len(result.runs) > _MOST_LISTED:
         said.append(f"The table has {_MOST_LISTED} runs, and the CSV file all.")
-    return " ".join([*said, f"Result: {metric_words(result.metric)}."])
+    return " ".join(said)
