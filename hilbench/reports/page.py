@@ -77,7 +77,7 @@ def new_panel() -> tuple[Figure, Axes]:
     axes.grid(alpha=0.3)
     axes.tick_params(labelsize=8)
     # A common factor or offset would stand where the page puts the title.
-    axes.yaxis.set_major_formatter(lambda value, _: f"{value + 0.0:.8g}")
+    axes.yaxis.set_major_formatter(lambda value, _: f"{round(value, 15) + 0.0:.8g}")
     return figure, axes
 
 

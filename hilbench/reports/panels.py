@@ -97,6 +97,8 @@ def _draw_limit(axes: Axes, limit: DrawnLimit, order: int, height: tuple[float, 
         short = top.to_s - top.from_s < np.ptp(axes.get_xlim()) / 5
         shift = (14 + 15 * (order % 6)) * (-1 if short else 1)
         style: dict[str, Any] = {"color": "white", "size": 7, "weight": "bold", "va": "center", "bbox": tag}
+        if short:
+            style["arrowprops"] = {"arrowstyle": "-", "color": ink, "linewidth": 0.5}
         axes.annotate(
             str(limit.number), (top.from_s, top.value), (shift, 0), textcoords="offset points", **style
         )

@@ -10,6 +10,7 @@ from hilbench.reports.report import report_to_read
 from hilbench.studies.suite.result import CaseResult, SuiteResult
 from tests.reports.pages import all_words, picture, words
 from tests.sessions.synthetic import HOSTILE
+from tests.virtual.stand import Master
 
 ROOT = Path(__file__).parents[2]
 SHORT = {"move.to_deg": -3, "move.duration_s": 2}
@@ -146,3 +147,18 @@ def test_a_suite_credits_hardware_only_with_what_hardware_did(tmp_path):
     said = all_words(hilbench.write_report(mixed))
     assert mixed.proved == ["link"] and said.count("✓ Proved") == 1
     assert "No hardware took part in these cases: 2." in said and "Its log cannot be read now" in said
+
+
+def test_an_abort_marks_its_trip_and_judges_no_limit(tmp_path):
+    keys = SHORT | {"safety.following_error_deg": 0.1}
+    session = hilbench.run({"limit": LIMITS, "fault": [{"kind": "jam", "at_s": 0.8}]}, keys)
+    page = hilbench.write_report(session, tmp_path / "r.html")
+    assert "ABORTED in simulation" in words(page) and "beyond the safety limit of 0.1°" in words(page)
+    assert "Faults jam (0.8 s)" in words(page) and "<!-- trip -->" in picture(page, "Tracking error")
+    assert "at most 1° not judged" in all_words(page)
+
+
+def test_a_virtual_axis_is_not_said_to_have_made_the_move_of_its_file(tmp_path):
+    session = Master().enable(mode=1).finish()
+    said = words(hilbench.write_report(session, tmp_path / "r.html"))
+    assert "on a virtual axis" in said and "Whatever the master commanded" in said and "Trapezoid" not in said

@@ -108,7 +108,7 @@ def test_a_fit_finds_the_mass_and_offers_it(user):
 
 def test_a_sweep_lists_the_worst_first_and_offers_a_run(user):
     workspace = user.window.workspace
-    workspace.edit(SHORT | {"limit[1].metric": "peak_motor_torque_nm", "limit[1].max": 9})
+    workspace.edit(SHORT | {"limit[1].metric": "peak_motor_torque_nm", "limit[1].max": 5})
     view = study(user, user.window.sweep)
     user.pick(view.variations[0].key, "Axis: mass (6129 kg)")
     user.type(view.variations[0].values, "5000, 11000")

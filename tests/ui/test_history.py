@@ -45,9 +45,9 @@ def test_each_kind_of_run_is_named_and_emulators_are_marked(user):
         write_log(user.folder / f"{name}.mcap", make_rows(10), info)
     assert [line[2:4] for line in reversed(history_of(user).table.texts())] == [
         ["Move", "servo"],
-        ["Bode plot", "servo, emulated"],
-        ["Manual control", "servo, emulated"],
-        ["Virtual axis", "servo, emulated"],
+        ["Bode plot", "emulated servo"],
+        ["Manual control", "emulated servo"],
+        ["Virtual axis", "emulated servo"],
         ["Fault test", "simulation"],
         ["Suite case", "simulation"],
     ]

@@ -72,7 +72,8 @@ class Drawing(QWidget):
         centre = complex(half, (self.height() + top) / 2)
         if marks := self.marks:
             painter.setPen(theme.colour(_COLOURS["mark"]))
-            painter.drawText(self.rect().adjusted(6, 0, -6, -2), Qt.AlignBottom, self._mark_words)
+            free = Qt.AlignBottom if len(self.sketch.readings) > 2 else Qt.AlignTop
+            painter.drawText(self.rect().adjusted(6, line + 2, -6, -2), free, self._mark_words)
         # Letters shrink with a schematic, whose names would otherwise run into each other.
         font = painter.font()
         if self._draughtsman.has_parts:

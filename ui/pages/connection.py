@@ -123,7 +123,8 @@ class ConnectionPage(QWidget):
             )
             for table in ("axis", "train")
         }
-        return card(Label("Plant", "heading"), *self.plants.values())
+        self._plant = card(Label("Plant", "heading"), *self.plants.values())
+        return self._plant
 
     def showEvent(self, event: object) -> None:
         self._load()
@@ -152,6 +153,7 @@ class ConnectionPage(QWidget):
         for forms, shown in ((self._links, link), (self.plants, workspace.machine_table)):
             for key, form in forms.items():
                 form.setVisible(key == shown)
+        self._plant.setVisible(workspace.machine_table in self.plants)
         if problem and problem.key == f"drive.{link}" and not get(problem.key):
             self.problem.say("Choose the drive's port from the list, or type it.", "warn")
         else:

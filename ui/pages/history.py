@@ -1,8 +1,9 @@
 """The logs in a folder, with their verdicts, and what can be done with one."""
 
+from functools import partial
 from pathlib import Path
 
-from PyQt5.QtCore import QItemSelectionModel, Qt, pyqtSignal
+from PyQt5.QtCore import QItemSelectionModel, Qt, QTimer, pyqtSignal
 from PyQt5.QtWidgets import QAbstractItemView, QLineEdit, QSizePolicy, QSplitter, QWidget
 
 from hilbench.errors import HilbenchError
@@ -23,14 +24,13 @@ from ui.widgets import (
     Table,
     button,
     column,
+    delayed,
     holder,
     row,
     tip,
 )
 from ui.workspace import Workspace
 
-_WIDEST_COLUMN = 24
-"""In letters."""
 _EXPORTS = {
     ".csv": "Comma-separated values",
     ".parquet": "Parquet",
@@ -76,12 +76,11 @@ class HistoryPage(QWidget):
         self.comparison.setWordWrap(True)
         self.comparison.hide()
         # A long path or note must leave the other columns their room.
-        for table in (self.table, self.details, self.comparison):
-            table.horizontalHeader().setMaximumSectionSize(
-                _WIDEST_COLUMN * self.fontMetrics().averageCharWidth()
-            )
-        for table in (self.details, self.comparison):
-            table.horizontalHeader().sectionResized.connect(table.resizeRowsToContents)
+        for table, letters in ((self.table, 27), (self.details, 24), (self.comparison, 15)):
+            header = table.horizontalHeader()
+            header.setMaximumSectionSize(letters * self.fontMetrics().averageCharWidth())
+            if table.wordWrap():
+                header.sectionResized.connect(partial(_start, delayed(table, table.resizeRowsToContents)))
         self.restore = button("Restore bench…", self._restore, "Go back to the settings that this run had.")
         self.report_options = ReportOptions(self, self._wrote)
         self.report = button(
@@ -222,3 +221,8 @@ class HistoryPage(QWidget):
 
     def _failed(self, error: HilbenchError) -> None:
         self.status.say(str(error), "bad")
+
+
+def _start(timer: QTimer, *_: int) -> None:
+    """The signal's numbers must not be taken for a delay."""
+    timer.start()

@@ -81,4 +81,4 @@ def _drive(info: RunInfo) -> object:
     if info.mode == "simulation":
         return Toned("simulation", "muted")
     name = profile_name(info.profile) or "unnamed"
-    return Toned(f"{name}, emulated", "warn") if no_hardware(info) else name
+    return Toned(f"emulated {name}", "warn") if no_hardware(info) else name

@@ -6,17 +6,20 @@ from typing import Any
 from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QPushButton, QWidget
 
+from hilbench.bench.labels import key_unit, key_words
 from hilbench.bench.schema import Bench
 from hilbench.errors import HilbenchError
 from hilbench.runs.drive_tools import Probe
 from hilbench.sessions.describe import session_key
 from hilbench.sessions.record import Session
+from hilbench.sessions.wording import with_unit
 from hilbench.studies.first_move import FIRST_MOVE, first_move
 from ui.control.station import Station
 from ui.widgets import Label, Message, Table, Toned, button, capital, card, column, row, set_tone
 from ui.workspace import Workspace
 
 _LINK = {"profile", "can", "serial", "node", "bitrate", "baud", "parity", "unit", "emulate"}
+_PROBE_LINES = 36
 _ITS_OWN = ("move", "limit", "fault", "expect", "session")
 _COMMISSION = "Turns the free shaft gently, measures the drive, and chooses the coupling, rate and scales."
 _MEASURED = "The bench holds measurements. Take them again for another drive, motor or tuning."
@@ -63,14 +66,15 @@ class Steps(QWidget):
             *(row(self.headings[0], None, self.reset, self.probe), self.about, self.answer, self.findings),
             grow=self.findings,
         )
-        self.setLayout(
-            column(
-                probing,
-                card(row(self.headings[1], None, self.commission), self.measured),
-                card(row(self.headings[2], None, self.first_move), self.moved),
-                grow=probing,
-            )
+        probing.setMaximumHeight(_PROBE_LINES * self.fontMetrics().height())
+        layout = column(
+            probing,
+            card(row(self.headings[1], None, self.commission), self.measured),
+            card(row(self.headings[2], None, self.first_move), self.moved),
+            None,
         )
+        layout.setStretch(0, 100)
+        self.setLayout(layout)
         workspace.changed.connect(self._show_progress)
         station.changed.connect(self._show_progress)
         station.probed.connect(self._show_probe)
@@ -161,7 +165,11 @@ class Steps(QWidget):
             "Fault": Toned(identity.fault, "bad") if identity.fault else "none",
             "Round trip": f"{probe.round_trip_ms:.3g} ms",
             "Highest safe rate": f"{probe.max_rate_hz:.0f} Hz",
-            **{capital(name.replace("_", " ")): value for name, value in identity.details.items()},
+            **{
+                key_words(key): with_unit(text, key_unit(key))
+                for key, text in identity.details.items()
+                if text
+            },
         }
         self.findings.fill((Toned(name, "muted"), value) for name, value in found.items() if value)
 
