@@ -80,6 +80,17 @@ def test_connection_leads_through_probe_commission_and_a_first_move(user):
     assert due() == [steps.probe] and not any("✓" in heading.text() for heading in steps.headings)
 
 
+def test_a_first_move_asks_before_it_enables_a_real_drive(user, drive):
+    user.window.workspace.edit(drive.keys)
+    user.window.go_to("Connection")
+    user.click(user.window.connection.steps.first_move)
+    user.until(lambda: user.station.question)
+    assert user.station.question.move_s == 4 and not drive.servo.enabled
+    user.answer("Cancel")
+    user.until(lambda: not user.station.busy)
+    assert not drive.servo.enabled and "✓" not in user.window.connection.steps.headings[2].text()
+
+
 def study(user, view):
     user.window.go_to("Studies")
     user.window.studies.setCurrentWidget(view)
