@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 
 from hilbench.bench.labels import in_a_sentence
 from hilbench.bench.move import Move
-from hilbench.bench.schema import MACHINES, Bench
-from hilbench.errors import InputError
-from hilbench.files.schema import validate
+from hilbench.bench.schema import Bench
 from hilbench.sessions.describe import coupling_text, drive_text, model_text, no_hardware, profile_name
 from hilbench.sessions.record import RunInfo, Session
 from hilbench.sessions.wording import quantity, rounded
@@ -43,16 +41,6 @@ def standing_of(info: RunInfo) -> Standing | None:
     if info.served:
         return Standing("EMULATED", "on a virtual axis")
     return Standing("EMULATED", "on an emulated drive") if no_hardware(info) else None
-
-
-def recorded_bench(info: RunInfo) -> Bench | None:
-    """None where the log does not hold its machine, which must not be taken for the default one."""
-    if not any(info.bench.get(table) for table in MACHINES):
-        return None
-    try:
-        return validate(Bench, info.bench, "the log's bench")
-    except InputError:
-        return None
 
 
 def machine_text(bench: Bench | None) -> str:
@@ -130,7 +118,7 @@ def overview(session: Session, bench: Bench | None) -> dict[str, str]:
     ]
     found = {
         "Machine": machine_text(bench),
-        "Model": model_text(info),
+        "Model": _without_folders(model_text(info), info),
         "Motor": motor_text(bench),
         "Drive": drive_sentence(info),
         "Coupling": sentence(coupling_text(info)) if info.coupling else "",
@@ -151,7 +139,7 @@ def date_text(started: str) -> str:
 def sentence(text: str) -> str:
     """A first word that is a key or a file keeps its case."""
     first = re.split(r"[ :,]", text)[0]
-    text = text[:1].upper() + text[1:] if first.isalpha() else text
+    text = text[:1].upper() + text[1:] if first.replace("-", "").isalpha() else text
     return text if text.endswith((".", "!", "?")) or not text else f"{text}."
 
 
@@ -159,6 +147,13 @@ def figure_text(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     return rounded(value) if isinstance(value, float) or value is None else str(value)
+
+
+def _without_folders(text: str, info: RunInfo) -> str:
+    for table in ("plant", "controller"):
+        if file := (info.bench.get(table) or {}).get("file"):
+            text = text.replace(file, PureWindowsPath(file).name)
+    return text
 
 
 def _shape_text(move: Move, unit: str, cycle_s: float) -> str:
