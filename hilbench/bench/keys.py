@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from hilbench.bench.labels import key_unit
 from hilbench.bench.schema import Bench
 from hilbench.errors import InputError
+from hilbench.files.meanings import meanings
 from hilbench.files.schema import suggestion, tables_in
 
 
@@ -62,21 +63,24 @@ def find_key(name: str, option: str) -> Key:
 def _sections(
     model: type[BaseModel], name: str, meaning: str, repeated: bool, defaults: Any
 ) -> Iterator[Section]:
-    fields = model.model_fields.items()
+    fields, meant = model.model_fields.items(), meanings(model)
     inner = {attribute: next(tables_in(field.annotation), None) for attribute, field in fields}
     yield Section(
-        name, meaning, repeated, tuple(_key(at, field, defaults) for at, field in fields if not inner[at])
+        name,
+        meaning,
+        repeated,
+        tuple(_key(at, field, meant.get(at, ""), defaults) for at, field in fields if not inner[at]),
     )
     for attribute, field in fields:
         if table := inner[attribute]:
             is_list = typing.get_origin(field.annotation) is list
             path = f"{name}.{field.alias or attribute}".lstrip(".")
             yield from _sections(
-                table, path, field.description or "", is_list, getattr(defaults, attribute, None)
+                table, path, meant.get(attribute, ""), is_list, getattr(defaults, attribute, None)
             )
 
 
-def _key(name: str, field: Any, defaults: Any) -> Key:
+def _key(name: str, field: Any, meaning: str, defaults: Any) -> Key:
     options = list(_options(field.annotation))
     choices = tuple(option for option in options if not isinstance(option, type))
     bounds = {
@@ -89,7 +93,7 @@ def _key(name: str, field: Any, defaults: Any) -> Key:
     default = None if required else field.get_default(call_default_factory=True)
     return Key(
         name=field.alias or name,
-        meaning=" ".join((field.description or "").split()),
+        meaning=meaning,
         default=getattr(defaults, name) if isinstance(defaults, BaseModel) else default,
         required=required,
         kind=type(choices[0]) if choices else options[0],

@@ -24,9 +24,7 @@ _SHOWN_CHARACTERS = 60
 class Table(BaseModel):
     """A TOML table: no unknown key, no NaN, no silent conversion. A key's docstring documents it."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
     @model_validator(mode="before")
     @classmethod

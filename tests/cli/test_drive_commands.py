@@ -147,3 +147,9 @@ def test_an_unexpected_exception_is_not_a_failed_limit(cli, monkeypatch):
     monkeypatch.setattr("hilbench.drives.registry.shipped_text", lambda *_: 1 / 0)
     done = cli("profiles", "show", "cia402")
     assert done.status == 3 and "ZeroDivisionError" in done.err and done.err.count("\n") == 1
+
+
+def test_commissioning_a_bench_that_was_set_to_pure_simulation_gives_one_that_uses_its_drive(cli, tmp_path):
+    (tmp_path / "a.toml").write_text('[drive]\nprofile = "native-can"\nsimulate = true\n')
+    assert cli("commission", "a.toml", "--emulate").status == 0
+    assert cli("probe", "a-commissioned.toml").status == 0

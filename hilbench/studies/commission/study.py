@@ -66,6 +66,9 @@ def _document(source: BenchSource, changes: Mapping[str, Any]) -> BenchDocument:
     else:
         tables = short_tables(source) if isinstance(source, Bench) else toml_copy(source or {})
         document = BenchDocument(tomlkit.dumps({"format_version": 1} | tables))
+    if document.get("drive.simulate"):
+        # Only overrides that choose a drive get this far, and they end pure simulation.
+        changes = {"drive.simulate": None, **changes}
     for key, value in changes.items():
         # A path in an override is seen from the current folder, and not from the file's.
         name = key.rpartition(".")[2]

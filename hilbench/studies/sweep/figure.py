@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hilbench.files.pictures import COLOURS, literal, new_figure
+from hilbench.sessions.wording import metric_unit, metric_words, unit_symbol
 
 Point = tuple[dict[str, Any], str, float | None]
 """A run's varied keys, its verdict and its metric."""
@@ -30,15 +31,20 @@ def draw_sweep(title: str, metric: str, points: list[Point]) -> Figure:
     if shown := [verdict for verdict in sizes if sizes[verdict]]:
         colours = [_STYLES[verdict][0] for verdict in shown]
         histogram.hist([sizes[verdict] for verdict in shown], 30, stacked=True, color=colours)
-    histogram.set(xlabel=metric, ylabel="Runs")
+    histogram.set(xlabel=_words(metric), ylabel="Runs")
     histogram.locator_params(axis="x", nbins=6)
     for panel, key in zip(panels, keys, strict=False):
         _scatter(panel, key, points)
-        panel.set(xlabel=key, ylabel=metric)
+        panel.set(xlabel=key, ylabel=_words(metric))
     panels[0].legend(fontsize=8)
     for panel in panels[len(keys) :]:
         panel.set_visible(False)
     return figure
+
+
+def _words(metric: str) -> str:
+    unit = unit_symbol(metric_unit(metric))
+    return f"{metric_words(metric)} ({unit})" if unit else metric_words(metric)
 
 
 def _scatter(panel: Axes, key: str, points: list[Point]) -> None:
