@@ -90,6 +90,8 @@ class Measured(Table):
     """The share of the torque offset that it applied. For the record: each run checks it again."""
     friction_nm: float | None = Field(None, ge=0, le=1e7)
     """Of the free shaft. For the record."""
+    emulated: bool = False
+    """It was the built-in emulator that was measured, and no real drive."""
 
 
 class Drive(Connection):

@@ -85,15 +85,20 @@ def _checked(source: BenchSource, changes: dict[str, Any]) -> Bench:
     )
 
 
+def bring_drive_back(data: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    """Before `changes` are made: choosing a drive ends the file's pure simulation, unless they restate it."""
+    if any(changes.get(f"drive.{key}") for key in CHOOSING_A_DRIVE):
+        table_in(data, "drive").pop("simulate", None)
+
+
 def bench_from(
     data: dict[str, Any], folder: Path, name: str, changes: Mapping[str, Any] | None = None
 ) -> Bench:
     """`data` is used up. Its paths are relative to `folder`, and those in `changes` to the current one."""
     check_format_version(data, BENCH_FORMAT_VERSION, name)
     anchor_paths(data, folder)
+    bring_drive_back(data, changes or {})
     for key, value in (changes or {}).items():
-        if value and key.removeprefix("drive.") in CHOOSING_A_DRIVE:
-            table_in(data, "drive").pop("simulate", None)
         set_key(data, full_key(key, data), toml_copy(value))
     anchor_paths(data, Path.cwd())
     equilibrator = table_in(table_in(data, "axis"), "equilibrator")

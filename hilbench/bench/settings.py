@@ -15,7 +15,7 @@ from hilbench.errors import InputError
 from hilbench.files.schema import validate
 from hilbench.sessions.wording import channel_words, metric_words, with_unit
 
-_THE_DRIVE = (*CHOOSING_A_DRIVE, "coupling", "simulate")
+THE_DRIVE = (*CHOOSING_A_DRIVE, "coupling", "simulate")
 _LONGEST_VALUE = 60
 _USUAL_DIGITS = 6
 
@@ -76,7 +76,7 @@ def restored_text(document: BenchDocument, bench: Bench) -> str:
     with suppress(InputError):
         if draft.bench().machine_table == bench.machine_table:
             # A bench in pure simulation does not show these keys, so they are set first.
-            chosen = {f"drive.{key}": getattr(bench.drive, key) or None for key in _THE_DRIVE}
+            chosen = {f"drive.{key}": getattr(bench.drive, key) or None for key in THE_DRIVE}
             draft.edit({"drive.simulate": True} if aside else chosen)
             present = draft.bench().to_dict()
             wanted["drive"] = present["drive"] if aside else wanted["drive"]

@@ -73,10 +73,11 @@ def result_json(session: Session) -> dict[str, Any]:
 
 
 def _head(session: Session) -> dict[str, str]:
-    from hilbench.reports.summary import machine_text, motor_text, move_text, recorded_bench
+    from hilbench.bench.settings import recorded_bench
+    from hilbench.reports.summary import machine_text, motor_text, move_text
 
     info, ending = session.info, session.result.ending
-    bench = recorded_bench(info)
+    bench = recorded_bench(info.bench)
     lines = {"Machine": machine_text(bench), "Motor": motor_text(bench), "Move": move_text(info, bench)}
     lines |= facts(session) | {"Pacing": str(ending.pacing) if ending and ending.pacing else ""}
     return {label: text for label, text in lines.items() if text}

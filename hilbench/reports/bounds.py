@@ -40,6 +40,7 @@ class DrawnLimit:
     curve: str
     """A name that `curve_of` knows."""
     bounds: list[Level] = field(default_factory=list)
+    measured: float | None = None
     figure: Level | None = None
     """What was measured, where that is a mean or an RMS."""
     deadlines: list[float] = field(default_factory=list)
@@ -148,6 +149,7 @@ def _draw(
     above, below = judged - (np.inf if high is None else high), (-np.inf if low is None else low) - judged
     if statistic in ("mean", "rms"):
         if result.value is not None:
+            drawn.measured = result.value
             drawn.figure = Level(*span, result.value * (signs[0] if sized else 1.0))
         return
     # A bound on one sample, such as the last or the highest, says nothing of the others.

@@ -50,8 +50,12 @@ def limit_rows(results: Sequence[LimitResult], stated: Sequence[Limit] = ()) -> 
         measures = label_words(limit.model_copy(update={"name": None}).label) if limit and named else ""
         margins = (("below", limit.marginal_min), ("above", limit.marginal_max)) if limit else ()
         notes = [f"marginal {side} {_bound(bound, result)}" for side, bound in margins if bound is not None]
+        value = _value(result)
+        if limit and limit.metric == "settling_time_s":
+            notes += [f"within ±{limit.settle_band:g} of the target"] if limit.settle_band else []
+            value = "never settled" if result.value is None and result.outcome == "fail" else value
         measures = ", ".join(filter(None, [in_a_sentence(measures), *notes]))
-        rows.append(LimitRow(number + 1, name, measures, _value(result), _allowed(result), result.outcome))
+        rows.append(LimitRow(number + 1, name, measures, value, _allowed(result), result.outcome))
     return rows
 
 

@@ -123,9 +123,7 @@ def _draw_limit(axes: Axes, limit: DrawnLimit, order: int, height: tuple[float, 
 def _told(limit: DrawnLimit, unit: str, drawn: bool) -> str:
     said = [] if drawn or not limit.bounds else ["The bound lies far outside this plot."]
     if limit.figure:
-        said.append(
-            f"The solid line is the figure that was measured, {quantity(abs(limit.figure.value), unit)}."
-        )
+        said.append(f"The solid line is the figure that was measured, {quantity(limit.measured, unit)}.")
     if limit.deadlines:
         said.append("The dashed band must hold from the dotted line on.")
     if breaches := sorted(limit.breaches):

@@ -6,6 +6,7 @@ from hilbench.bench.labels import key_unit, key_words
 from hilbench.bench.schema import Bench
 from hilbench.bench.settings import recorded_bench, without_unset
 from hilbench.judging.metrics import FIDELITY, has_rotor
+from hilbench.judging.settling import DEFAULT_BAND_SHARE
 from hilbench.reports import figures
 from hilbench.reports.bounds import drawn_limits
 from hilbench.reports.limit_text import limit_rows, reason_words, stated_limits
@@ -63,7 +64,10 @@ def run_page(session: Session, letterhead: Letterhead) -> str:
 
 
 def worded(metrics: dict[str, float]) -> list[tuple[str, str]]:
-    return [(metric_words(key), metric_text(key, value)) for key, value in metrics.items()]
+    bands = {"settling_time_s": f", to {100 * DEFAULT_BAND_SHARE:g} % of the distance"}
+    return [
+        (metric_words(key) + bands.get(key, ""), metric_text(key, value)) for key, value in metrics.items()
+    ]
 
 
 def _title(session: Session, bench: Bench | None) -> str:

@@ -11,6 +11,7 @@ from hilbench.bench.wiring import tested_endpoint as endpoint_of
 from hilbench.bench.wiring import wiring_of
 from hilbench.errors import InputError
 from hilbench.logs.reader import read_summary
+from hilbench.studies.suite.plan import plan_suite
 
 ROOT = Path(__file__).parents[2]
 ASIDE = {"drive": {"profile": "cia402", "can": "virtual:unopened", "coupling": "shadow", "simulate": True}}
@@ -80,3 +81,17 @@ def test_restoring_a_simulation_sets_the_drive_aside(example):
         "drive.node"
     ]
     assert wiring_of(document.bench()) is None and document.get("drive.can") == "virtual:unopened"
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_pure_simulation_that_is_asked_for_holds_whatever_else_is_set(order):
+    overrides = ["drive.simulate=true", "drive.profile=cia402"][::order]
+    assert load_bench({"drive": {"profile": "cia402", "can": "virtual:0"}}, overrides).drive.can is None
+
+
+def test_a_suite_that_names_a_drive_does_not_run_without_it(tmp_path):
+    (tmp_path / "aside.toml").write_text('[drive]\nprofile = "cia402"\nsimulate = true\n')
+    case = 'name = "a"\nset.drive.emulate = true\nparameters.drive.profile = ["native-can"]'
+    (tmp_path / "suite.toml").write_text(f'bench_file = "aside.toml"\n[[case]]\n{case}\n')
+    (planned,) = plan_suite(tmp_path / "suite.toml").cases
+    assert planned.job.wiring.tested.profile.name == "native-can"

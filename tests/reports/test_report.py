@@ -162,3 +162,15 @@ def test_a_virtual_axis_is_not_said_to_have_made_the_move_of_its_file(tmp_path):
     session = Master().enable(mode=1).finish()
     said = words(hilbench.write_report(session, tmp_path / "r.html"))
     assert "on a virtual axis" in said and "Whatever the master commanded" in said and "Trapezoid" not in said
+
+
+def test_a_mean_keeps_its_sign_and_a_load_that_never_settles_is_said_to(tmp_path):
+    limits = [
+        {"channel": "screw_rpm", "statistic": "mean", "min": -1},
+        {"metric": "settling_time_s", "max": 1, "settle_band": 1e-9},
+    ]
+    session = hilbench.run(
+        None, {"move.from_deg": 10, "move.to_deg": 8, "move.duration_s": 2, "limit": limits}
+    )
+    text = all_words(hilbench.write_report(session, tmp_path / "down.html"))
+    assert re.search(r"measured, -\d", text) and re.search(r"±1e-09 of the target.{0,9} never settled", text)

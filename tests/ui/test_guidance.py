@@ -139,3 +139,9 @@ def test_the_doctor_needs_no_valid_bench(user):
     user.type(view.seconds.editor, "0.1")
     assert run(user, view).startswith("Highest safe rate")
     assert 0 < int(dict(view.table.texts())["Ticks"]) <= 100
+
+
+def test_an_emulators_measurements_do_not_tick_a_real_drive(user):
+    measured = {"drive.measured.speed_gain_nm_s": 1, "drive.measured.emulated": True}
+    user.window.workspace.edit({"drive.profile": "cia402", "drive.can": "virtual:0"} | measured)
+    assert not any("✓" in heading.text() for heading in user.window.connection.steps.headings)

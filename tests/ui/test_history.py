@@ -103,3 +103,18 @@ def test_one_click_opens_the_report_and_the_window_goes_on_meanwhile(user, brows
     user.name_file(user.folder / "theirs.html")
     user.until(lambda: len(browser) == 2)
     assert "<h1>For the customer</h1>" in (user.folder / "theirs.html").read_text()
+
+
+@pytest.mark.parametrize("edit", [{"axis.mass_kg": -1}, {}])
+def test_restoring_names_each_change_of_drive_and_port(user, edit):
+    hilbench.run(
+        None, SHORT | {"drive.profile": "native-can", "drive.emulate": True}, log=user.folder / "a.mcap"
+    )
+    aside = {"drive.profile": "cia402", "drive.can": "virtual:0", "drive.simulate": True}
+    user.window.workspace.edit(aside | edit)
+    history = history_of(user)
+    choose(user, history, 0)
+    user.click(history.restore)
+    text = user.dialog().text()
+    assert "cia402 → native-can" in text and "virtual:0 → not set" in text and "simulation: yes" in text
+    user.dialog().close()

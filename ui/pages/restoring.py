@@ -5,7 +5,15 @@ from collections.abc import Callable
 from PyQt5.QtWidgets import QWidget
 
 from hilbench.bench.document import BenchDocument
-from hilbench.bench.settings import Setting, bench_text, differing_settings, recorded_bench, restored_text
+from hilbench.bench.loop import Safety
+from hilbench.bench.settings import (
+    THE_DRIVE,
+    Setting,
+    bench_text,
+    differing_settings,
+    recorded_bench,
+    restored_text,
+)
 from hilbench.errors import InputError
 from hilbench.sessions.record import Session
 from ui import dialogs
@@ -14,6 +22,7 @@ from ui.workspace import Workspace
 
 _TITLE = "Restore this run's bench"
 _MOST_LISTED = 14
+_THE_DRIVE = tuple(f"drive.{key}" for key in THE_DRIVE)
 _FIRST = ("safety.", "drive.")
 
 
@@ -33,9 +42,16 @@ def offer_to_restore(
     workspace.flushing.emit()
     document, text, present = workspace.document, workspace.document.text, workspace.bench
     changes = differing_settings(present.to_dict(), bench.to_dict()) if present else []
+    # By the texts, which also show a drive that is set aside, and can be read despite an error.
+    after = BenchDocument(restored_text(document, bench), document.path)
+    keys = [*_THE_DRIVE, *(() if present else (f"safety.{key}" for key in Safety.model_fields))]
+    stated = (Setting(key, document.get(key), after.get(key)) for key in keys)
+    changes = [
+        *(each for each in stated if (each.first or None) != (each.second or None)),
+        *(each for each in changes if each.key not in _THE_DRIVE),
+    ]
     if present and not bench.drive.profile and document.get("drive.profile"):
-        changes = [each for each in changes if not each.key.startswith("drive.")]
-        changes += [] if present.drive.simulate else [Setting("drive.simulate", False, True)]
+        changes = [each for each in changes if each.key in _THE_DRIVE or not each.key.startswith("drive.")]
     if present and not changes:
         restored(f"{document.name} already has this run's settings.")
         return

@@ -115,7 +115,8 @@ class Steps(QWidget):
             self._measured = measured, link
         done = (
             link == self._answered,
-            (measured, link) == self._measured,
+            (measured, link) == self._measured
+            and not (measured and measured.emulated and not link["emulate"]),
             drive is not None and moved is not None and moved.verdict == "pass",
         )
         due = done.index(False) if usable and not done[-1] else None

@@ -1,5 +1,6 @@
 """The tab that simulates many variants of the open bench."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -79,6 +80,12 @@ class SweepView(StudyView):
             for each in self.variations
             if each.values.text().strip()
         ]
+        for text in (each.values.text() for each in self.variations):
+            if re.search(r"\d,\d", text) and not re.fullmatch(r"[^,\s]+(,[^,\s]+){2,}", text.strip()):
+                raise InputError(
+                    f"{text[:60]!r} could hold a decimal comma. Write decimals with a point, and put a space "
+                    "after a comma between two values."
+                )
         if not vary:
             raise InputError("Choose a key to vary, and give its values.")
         options: dict[str, Any] = {"runs": self.runs.whole(), "metric": self.metric.currentData()}

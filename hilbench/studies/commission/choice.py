@@ -93,6 +93,7 @@ def _keys(findings: Findings, coupling: str, torque_scale: float, speed_scale: f
     changes = {f"drive.{key}": value for key, value in keys.items()}
     changes |= {f"drive.measured.{key}": value for key, value in table.items()}
     if bench.drive.emulate:
+        changes |= {"drive.measured.emulated": True} if any(table.values()) else {}
         # The drive that is run must be the one that was measured.
         motor = emulated_motor(bench)
         if (torque_scale, speed_scale) == (bench.drive.torque_scale, bench.drive.speed_scale):

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from hilbench.bench.faults import DRIVE_FAULTS, NEED_A_LINK
-from hilbench.bench.load import BenchSource, anchor_paths, bench_from, load_bench
+from hilbench.bench.load import BenchSource, anchor_paths, bench_from, bring_drive_back, load_bench
 from hilbench.bench.overrides import Overrides, flattened, parse_overrides, set_key
 from hilbench.bench.own_code import require_allowed
 from hilbench.bench.schema import BENCH_FORMAT_VERSION, Bench
@@ -138,6 +138,8 @@ def _variants(case: Case, changes: dict[str, Any]) -> Iterator[tuple[str, dict[s
         # --plant and --rate give their keys without a table.
         for override in {key, key.rpartition(".")[2]} & changes.keys():
             lists[key] = [changes[override]]
+    if changes.get("drive.simulate") is True and "drive.profile" in lists:
+        lists["drive.profile"] = ["none"]
     choices = ([(key, value, _text(value, n)) for n, value in enumerate(lists[key], 1)] for key in lists)
     for combination in product(*choices):
         values = {key: value for key, value, _ in combination}
@@ -186,6 +188,7 @@ def _add_case(tables: dict[str, Any], suite: Suite, case: Case, values: dict[str
 
 
 def _set_keys(tables: dict[str, Any], keys: dict[str, Any]) -> None:
+    bring_drive_back(tables, keys)
     for key, value in keys.items():
         set_key(tables, key, copy.deepcopy(value))
 
