@@ -27,6 +27,10 @@ class Theme:
     orange: str
     green: str
     purple: str
+    gold: str
+    sky: str
+    pale_orange: str
+    shade: str
 
 
 THEMES = {
@@ -34,13 +38,15 @@ THEMES = {
         window="#f1f3f6", base="#ffffff", button="#fbfcfd", border="#c5cbd3", grid="#e4e7ec",
         text="#1b2129", muted="#5b6572", faint="#9aa3ae", accent="#0067a3", on_accent="#ffffff",
         good="#00704f", warn="#8a5a00", bad="#b3261e", calm_fill="#dcebf5",
-        blue="#0072b2", orange="#d55e00", green="#009e73", purple="#b8558c",
+        blue="#0072b2", orange="#d55e00", green="#009e73", purple="#b8558c", gold="#b08a00", sky="#3aa0d8",
+        pale_orange="#f3bd94", shade="#eceef1",
     ),
     "dark": Theme(
         window="#20242b", base="#15181d", button="#2d333c", border="#454d59", grid="#2a2f37",
         text="#e6e9ee", muted="#9aa4b2", faint="#69727f", accent="#56b4e9", on_accent="#0d1720",
         good="#3fd1a0", warn="#f0c04a", bad="#ff8a80", calm_fill="#1d3547",
-        blue="#56b4e9", orange="#e69f00", green="#1fc596", purple="#e08fbd",
+        blue="#56b4e9", orange="#e69f00", green="#1fc596", purple="#e08fbd", gold="#f0e442", sky="#b5e3ff",
+        pale_orange="#8f6612", shade="#262b33",
     ),
 }  # fmt: skip
 
@@ -50,6 +56,8 @@ OUTCOME_TONES = {
     "incomplete": "warn",
     "not-run": "muted",
     "skipped": "muted",
+    "waiting": "muted",
+    "running": "accent",
 }
 """Any other outcome or verdict is "bad"."""
 
@@ -64,6 +72,10 @@ QLabel#verdict { font-size: 13pt; font-weight: bold; }
 QLabel#banner { padding: 2px 10px; border-radius: 4px; font-weight: bold; background: $calm_fill; }
 QLabel#banner[tone="armed"] { background: #f0b429; color: #1b1400; }
 QLabel#banner[tone="live"] { background: #c4160c; color: white; }
+QLabel#tag { background: $base; border: 1px solid $faint; padding: 2px 4px; }
+QLabel#outdated { background: #f0b429; color: #1b1400; border-radius: 4px; padding: 3px 8px; }
+QLabel#reading { font-size: 11pt; font-weight: bold; }
+QFrame#hair { background: $faint; }
 QFrame#card { background: $base; border: 1px solid $border; border-radius: 6px; }
 QLineEdit { background: $base; border: 1px solid $border; border-radius: 3px; padding: 2px; }
 QLineEdit:focus { border-color: $accent; }
@@ -103,12 +115,16 @@ QSplitter::handle { background: $window; }
 """)
 
 
+_applied = ["light"]
+"""The theme's name, which every stroke of every frame asks for."""
+
+
 def current() -> Theme:
     return THEMES[name()]
 
 
 def name() -> str:
-    return str(_application().property("theme") or "light")
+    return _applied[-1]
 
 
 def colour(role: str) -> QColor:
@@ -127,6 +143,7 @@ def apply(theme_name: str) -> None:
     if application.property("theme") is None:
         application.setStyle("Fusion")
     application.setProperty("theme", theme_name)
+    _applied[-1] = theme_name
     palette = QPalette(QColor(theme.button), QColor(theme.window))
     for roles, value in (
         ((QPalette.Base, QPalette.ToolTipBase), theme.base),

@@ -151,6 +151,8 @@ class Table(QTableWidget):
         super().__init__()
         self._wide = wide
         self._rows: list[Sequence[Any]] = []
+        self._headings: Sequence[str] | None = None
+        self.dimmed = False
         self.setEditTriggers(QAbstractItemView.NoEditTriggers)
         self.setSelectionBehavior(QAbstractItemView.SelectRows)
         self.setHorizontalScrollMode(QAbstractItemView.ScrollPerPixel)
@@ -166,6 +168,9 @@ class Table(QTableWidget):
         self.set_headings(headings)
 
     def set_headings(self, headings: Sequence[str]) -> None:
+        if headings == self._headings:
+            return
+        self._headings = headings
         self.setColumnCount(len(headings))
         self.setHorizontalHeaderLabels(headings)
         self._fit_columns()
@@ -183,12 +188,20 @@ class Table(QTableWidget):
             for place, cell in enumerate(rows[number]):
                 item = QTableWidgetItem(cell.text if isinstance(cell, Toned) else figure(cell))
                 item.setToolTip(tip(item.text()))
-                if isinstance(cell, Toned):
+                if self.dimmed:
+                    item.setForeground(theme.colour("faint"))
+                elif isinstance(cell, Toned):
                     item.setForeground(theme.colour(cell.tone))
                 self.setItem(number, place, item)
         self._fit_columns()
         if self.wordWrap():
             self.resizeRowsToContents()
+
+    def dim(self, dimmed: bool) -> None:
+        """For figures that no longer hold: none of them keeps the colour of a pass."""
+        if dimmed != self.dimmed:
+            self.dimmed = dimmed
+            self.restyle()
 
     def _fit_columns(self) -> None:
         for place in set(range(self.columnCount())) - {self._wide}:

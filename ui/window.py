@@ -4,9 +4,17 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PyQt5.QtCore import QByteArray, QSettings, QSize, Qt
+from PyQt5.QtCore import QByteArray, QEvent, QSettings, QSize, Qt
 from PyQt5.QtGui import QCloseEvent
-from PyQt5.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabBar, QTabWidget, QWidget
+from PyQt5.QtWidgets import (
+    QCheckBox,
+    QMainWindow,
+    QSplitter,
+    QStackedWidget,
+    QTabBar,
+    QTabWidget,
+    QWidget,
+)
 
 from hilbench.bench.load import load_bench
 from hilbench.bench.own_code import code_files
@@ -25,12 +33,18 @@ from ui.pages.history import HistoryPage
 from ui.pages.home import HomePage
 from ui.pages.run import RunPage
 from ui.pages.setup import SetupPage
+from ui.studies.bode import BodeView
 from ui.studies.commission import CommissionView
-from ui.studies.tabs import BodeView, SizingView, SuiteView
-from ui.widgets import button, column, holder, on_any_screen, row
+from ui.studies.sizing import SizingView
+from ui.studies.suite import SuiteView
+from ui.widgets import button, column, holder, on_any_screen, row, tip
 from ui.workspace import Workspace, reference_document
 
 _FRAME = QSize(8, 40)
+_HURRY = (
+    "Run a move on simulated time as fast as the computer can, with the same result. It does not apply in "
+    "real time, under manual control or to a repeating step."
+)
 _ABOUT = (
     f"hilbench {__version__}\nA hardware-in-the-loop testbench for servo drives.\n\n"
     "The window uses PyQt5, which is GPL v3, and pyqtgraph."
@@ -94,9 +108,13 @@ class Window(QMainWindow):
             each.setMinimumWidth(90)
             # The space bar, which holds a jog, must not start a run once the focus has moved on.
             each.setFocusPolicy(Qt.NoFocus)
+        self.hurry = QCheckBox("Fast simulation")
+        self.hurry.setToolTip(tip(_HURRY))
+        self.hurry.setFocusPolicy(Qt.NoFocus)
+        self.hurry.toggled.connect(lambda on: setattr(self.station, "hurried", on))
         self.acknowledge = Acknowledge(self.station)
         notice = row(self.banner, self.acknowledge, grow=self.banner)
-        left = column(notice, row(self._tabs, None, self.start, self.stop))
+        left = column(notice, row(self._tabs, None, self.hurry, self.start, self.stop))
         top = row(left, self.emergency, grow=left)
         top.setContentsMargins(6, 4, 6, 0)
         layout = column(top, self._stack, grow=self._stack)
@@ -123,6 +141,8 @@ class Window(QMainWindow):
                 ("&Start", "F5", self.start.click),
                 ("Take &manual control", "Shift+F5", self._take_control),
                 ("Serve a &virtual axis", "Ctrl+F5", self._serve),
+                ("&Repeat a step", "Alt+F5", self._repeat_step),
+                ("&Fast simulation, on or off", "", self.hurry.click),
                 ("S&top", "F6", self.stop.click),
                 ("&Emergency stop\tEsc", "", self.station.abort),
                 None,
@@ -132,6 +152,9 @@ class Window(QMainWindow):
                 ("&Cursors", "F2", scope.cursors_button.click),
                 ("&Trigger", "F3", scope.trigger_button.click),
                 ("&Spectrum", "F4", scope.spectrum_button.click),
+                ("&Box zoom", "Ctrl+B", scope.stack.box_button.click),
+                ("&Y range", "Ctrl+Y", scope.range_button.click),
+                ("&Keep as overlay", "Ctrl+K", self.run.hold.click),
                 ("&Pause", "F8", scope.pause.click),
                 ("&Fit", "F9", scope.fit),
                 ("Save a p&icture…", "Ctrl+P", self._save_picture),
@@ -159,6 +182,7 @@ class Window(QMainWindow):
         self.history.overlaying.connect(self._overlay_log)
         self.station.changed.connect(self._show_state)
         self.station.failed.connect(self._blame)
+        self.station.look_asked.connect(lambda: self.go_to("Run"))
         self.workspace.changed.connect(self._show_state)
         self.home.show_recent(self.files.recent)
         self._show_state()
@@ -192,6 +216,12 @@ class Window(QMainWindow):
         self._may_close = True
         self.close()
 
+    def changeEvent(self, event: QEvent) -> None:
+        super().changeEvent(event)
+        if event.type() == QEvent.ActivationChange and self.isActiveWindow():
+            # The user may come back from editing a file.
+            self.workspace.revisited.emit()
+
     def closeEvent(self, event: QCloseEvent) -> None:
         """The drive is stopped first, whatever is asked afterwards, and the window stays until it is off."""
         self.workspace.flushing.emit()
@@ -215,6 +245,11 @@ class Window(QMainWindow):
     def _take_control(self) -> None:
         self.go_to("Run")
         self.run.manual.take.click()
+
+    def _repeat_step(self) -> None:
+        self.go_to("Run")
+        self.run.tabs.setCurrentWidget(self.run.tuning)
+        self.run.steps.repeat.click()
 
     def _serve(self) -> None:
         self.go_to("Run")
@@ -249,8 +284,10 @@ class Window(QMainWindow):
             self.setup.reveal_problem()
 
     def _open_log(self, path: Path, overlay: Path | None = None) -> None:
-        if self.station.live:
-            dialogs.tell(self, "Not opened", "The scope is showing a run. Open the log once that has ended.")
+        if self.station.live or self.station.leash:
+            dialogs.tell(
+                self, "Not opened", "A run or a study has the scope. Open the log once that has ended."
+            )
         else:
             self.go_to("Run")
             self.run.open_log(path, overlay)
@@ -264,6 +301,7 @@ class Window(QMainWindow):
         self.setWindowTitle(f"{document.name}{' (changed)' if document.modified else ''} – hilbench")
         for each in (self.start, self.home.reference):
             each.setEnabled(not station.busy)
+        self.hurry.setEnabled(not station.busy and self.workspace.mode != "real")
         self.stop.setEnabled(station.live is not None or station.leash is not None)
         if self._closing and not station.busy:
             self._closing = False

@@ -11,6 +11,7 @@ from hilbench.bench.schema import MACHINES, Bench
 from hilbench.bench.template import bench_template
 from hilbench.bench.wiring import wiring_of
 from hilbench.errors import InputError
+from ui.staleness import INVALID, Inputs, bench_files, bench_keys, file_stamps
 
 _FIRST_LIMIT = {"name": "Tracking error", "metric": "max_error_deg", "max": 0.05}
 
@@ -29,6 +30,8 @@ class Workspace(QObject):
     flushing = pyqtSignal()
     """Whatever has been typed must be handed over now."""
     logs_changed = pyqtSignal()
+    revisited = pyqtSignal()
+    """The bench, or a file outside the window, may have changed: results check that they still hold."""
 
     def __init__(self, log_folder: Path) -> None:
         super().__init__()
@@ -40,6 +43,8 @@ class Workspace(QObject):
         """Of the load, when the document was last valid."""
         self.trusted: set[str] = set()
         """The files of code that the user has allowed, until the window closes."""
+        self._keys: Inputs | None = None
+        self.changed.connect(self.revisited)
         self.show(reference_document())
 
     def show(self, document: BenchDocument) -> None:
@@ -57,7 +62,7 @@ class Workspace(QObject):
             self.check()
 
     def check(self) -> None:
-        self.bench = self.problem = None
+        self.bench = self.problem = self._keys = None
         try:
             self.bench = self.document.bench()
             self.unit = self.bench.coordinate.unit
@@ -70,7 +75,16 @@ class Workspace(QObject):
     def checked_bench(self) -> Bench:
         """With the last keystroke in it, and its tables of points read afresh."""
         self.flushing.emit()
-        return self.document.bench()
+        if (bench := self.document.bench()) != self.bench:
+            self.check()
+        return bench
+
+    def inputs(self) -> Inputs:
+        """What a result of this bench depends on."""
+        if self.bench is None:
+            return INVALID
+        self._keys = self._keys or bench_keys(self.bench)
+        return self._keys | file_stamps(bench_files(self.bench))
 
     def undo(self) -> None:
         self.flushing.emit()

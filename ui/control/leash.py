@@ -1,19 +1,25 @@
-"""Ties a study in another thread to the window: its question, its progress, and the reasons to stop it."""
+"""Ties a study in another thread to the window: its question, its progress, its runs, and its stop."""
 
+import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from hilbench.errors import HilbenchError
+from hilbench.judging.statistics import Samples
 from hilbench.runs.live import LiveRun, overseen_by
 from hilbench.runs.messages import INTERRUPTED, WINDOW_FROZE, halt_for
-from hilbench.sessions.record import RunInfo
+from hilbench.runs.spectators import watched_by
+from hilbench.sessions.record import RunInfo, Session
+from ui.control.watched import WatchedRun
 
 PATIENCE_S = 1.5
 """A window that is silent for this long counts as frozen."""
 
 _POLL_S = 0.05
+_TURN_S = 0.0002
 
 
 class Cancelled(HilbenchError):
@@ -21,8 +27,12 @@ class Cancelled(HilbenchError):
 
 
 class Leash:
-    def __init__(self) -> None:
-        self.share = 0.0
+    def __init__(self, title: str = "Study") -> None:
+        self.title, self.share = title, 0.0
+        self.so_far: list[Sequence[Any]] = []
+        """The rows of the study's table while it works. The study replaces the list, and never changes it."""
+        self.watched: WatchedRun | None = None
+        """The run that the study is making, or its last."""
         self.runs: list[LiveRun] = []
         """Those in real time that the study has started, the newest last."""
         self._stop = 0
@@ -53,7 +63,7 @@ class Leash:
 
     def hold(self, work: Callable[["Leash"], Any]) -> Any:
         """This and the methods below run in the study's thread."""
-        with overseen_by(self._oversee):
+        with overseen_by(self._oversee), watched_by(self), _short_turns():
             try:
                 return work(self)
             except (HilbenchError, KeyboardInterrupt):
@@ -73,6 +83,18 @@ class Leash:
         self.share = share
         self._check()
 
+    def began(self, info: RunInfo) -> None:
+        live = next((run for run in self.runs[-1:] if run.info is info), None)
+        self.watched = WatchedRun(info, self.watched.number + 1 if self.watched else 1, live)
+
+    def rows(self, rows: Samples) -> None:
+        if self.watched and len(rows):
+            self.watched.unread.append(rows)
+
+    def ended(self, session: Session) -> None:
+        if self.watched:
+            self.watched.session = session
+
     def _oversee(self, run: LiveRun) -> None:
         self.runs.append(run)
         if self._stop:
@@ -86,3 +108,14 @@ class Leash:
     def _raise_if_stopped(self) -> None:
         if self._stop:
             raise Cancelled(f"Stopped: {'cancelled' if self._stop == INTERRUPTED else halt_for(self._stop)}.")
+
+
+@contextmanager
+def _short_turns() -> Iterator[None]:
+    """Each call from Qt into Python waits for the study's turn to end, and a frame makes dozens."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(_TURN_S)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)

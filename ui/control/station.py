@@ -22,13 +22,20 @@ from hilbench.runs.virtual_axis import serving_job
 from hilbench.sessions.channels import Column
 from hilbench.sessions.describe import drive_text
 from hilbench.sessions.record import Event, RunInfo
+from hilbench.studies.steps import stepping
 from ui.control.alarms import Alarm, Alarms
 from ui.control.leash import PATIENCE_S, Leash
+from ui.control.watched import WatchedRun
+from ui.staleness import bench_keys
 from ui.tasks import Done, Failed, Tasks
 from ui.widgets import delayed
 from ui.workspace import Workspace
 
-_FRAME_MS = 25
+_FRAME_MS = 16
+# A study on simulated time shares this process, and would be slowed by every frame.
+_STUDY_FRAME_MS = 50
+# Of a study that makes hundreds of runs a second, only some can be shown.
+_LEAST_SHOWN_S = 0.3
 # Nothing listens to an idle link, so a probe's answer may be untrue soon after.
 _PROBE_LASTS_MS = 15_000
 
@@ -39,9 +46,15 @@ class Station(QObject):
     """A real drive, described by this RunInfo, waits for `answer`."""
     began = pyqtSignal(object)
     polled = pyqtSignal(object)
-    """The new rows, about 40 times a second."""
+    """The new rows, about 60 times a second, of the run that is `shown`."""
     ended = pyqtSignal(object)
     failed = pyqtSignal(object)
+    watching = pyqtSignal(object)
+    """A study has begun this WatchedRun. `began` and `ended` are only of the window's own runs."""
+    studied = pyqtSignal(object)
+    """A study has ended. Its last WatchedRun, or None if it made none."""
+    look_asked = pyqtSignal()
+    """The user wants to see the study's run."""
     probed = pyqtSignal(object)
     """A Probe, or the error that prevented one."""
     outdated = pyqtSignal(str)
@@ -51,9 +64,16 @@ class Station(QObject):
         super().__init__()
         self.realtime = False
         """Whether simulation and emulated drives run on the wall clock, as real drives always do."""
+        self.hurried = False
+        """Whether a move on simulated time runs as fast as it can. What a person steers never does."""
         self.live: LiveRun | None = None
+        self.watched: WatchedRun | None = None
+        self.step_period_s: float | None = None
+        """If the window's last run was a repeating step."""
         self.leash: Leash | None = None
         self.manual = False
+        self.of_open_bench = False
+        """Whether the window's last run was made from the bench that was open then."""
         self.question: RunInfo | None = None
         self.enabled: str | None = None
         """The real drive that this window has let move."""
@@ -64,16 +84,20 @@ class Station(QObject):
         self._ageing = delayed(self, lambda: self._outdate("and the link is not watched"), _PROBE_LASTS_MS)
         workspace.changed.connect(self._compare_drives)
         self._state = ""
+        self._watched_at = 0.0
         self._acts: list[str] = []
         self._tasks = Tasks()
         self._timer = QTimer(self)
         self._timer.setTimerType(Qt.PreciseTimer)
-        self._timer.setInterval(_FRAME_MS)
         self._timer.timeout.connect(self._poll)
 
     @property
     def busy(self) -> bool:
         return self.live is not None or self._tasks.busy
+
+    @property
+    def shown(self) -> LiveRun | WatchedRun | None:
+        return self.live or self.watched
 
     @property
     def alarm(self) -> str | None:
@@ -91,7 +115,12 @@ class Station(QObject):
         return info if info and info.served else None
 
     def start(self, bench: Bench, *, manual: bool = False) -> None:
-        self._launch(lambda: job_for(bench, realtime=self.realtime, manual=manual))
+        self._launch(bench, lambda: job_for(bench, realtime=self.realtime, manual=manual))
+
+    def start_steps(self, bench: Bench, size: float, period_s: float) -> None:
+        self._launch(
+            bench, lambda: job_for(stepping(bench, size, period_s), realtime=self.realtime), period_s
+        )
 
     def serve(self, bench: Bench, profile: str | Path, adapter: str | None) -> None:
         """As a virtual axis, on a real adapter if one is named."""
@@ -102,9 +131,9 @@ class Station(QObject):
                 profile, bench, can=adapter if is_can else None, serial=None if is_can else adapter
             )
 
-        self._launch(job)
+        self._launch(bench, job)
 
-    def _launch(self, make_job: Callable[[], Job]) -> None:
+    def _launch(self, bench: Bench, make_job: Callable[[], Job], step_period_s: float | None = None) -> None:
         if self.busy:
             return
         try:
@@ -112,14 +141,17 @@ class Station(QObject):
             folder = self._workspace.log_folder
             if not folder.is_dir():
                 raise HilbenchError(f"{folder}: the folder for logs is gone. Choose another under History.")
-            pace = None if job.realtime else self._pace
+            steered = job.manual or step_period_s is not None
+            pace = None if job.realtime or (self.hurried and not steered) else self._pace
             self.live = LiveRun(job, reserve(folder), patience_s=PATIENCE_S, pace=pace)
         except HilbenchError as error:
             self.failed.emit(error)
             return
         self.manual, self._state = job.manual and not job.serving, "connecting"
+        self.step_period_s, opened = step_period_s, self._workspace.bench
+        self.of_open_bench = opened is not None and bench_keys(opened) == bench_keys(bench)
         self._outdate("before the last run")
-        self._timer.start()
+        self._timer.start(_FRAME_MS)
         self.changed.emit()
 
     def answer(self, enable: bool) -> None:
@@ -172,25 +204,27 @@ class Station(QObject):
         act = f"fault reset at {time.strftime('%H:%M:%S')}, before this run"
         self._use_drive(drive_tools.reset_fault, bench, act)
 
-    def study(self, work: Callable[[Leash], Any], done: Done, failed: Failed) -> None:
+    def study(self, work: Callable[[Leash], Any], done: Done, failed: Failed, title: str = "Study") -> None:
         """`work` runs in another thread, and hands the leash's `confirm` and `progress` to its runs."""
         if self.busy:
             return
-        self.leash = leash = Leash()
+        self.leash = leash = Leash(title)
         self._outdate("before the last study")
 
         def finish(receiver: Done, answer: Any) -> None:
             self._timer.stop()
             for run in leash.runs:
                 self.alarms.note_run(run)
-            self.leash = self.enabled = self.question = None
+            self._watch(leash, at_once=True)
+            self.studied.emit(self.watched)
+            self.leash = self.watched = self.enabled = self.question = None
             receiver(answer)
             self.changed.emit()
 
         self._tasks.start(
             lambda: leash.hold(work), lambda result: finish(done, result), lambda error: finish(failed, error)
         )
-        self._timer.start()
+        self._timer.start(_STUDY_FRAME_MS)
         self.changed.emit()
 
     def _use_drive(self, tool: Callable[[Bench], Probe], bench: Bench, act: str | None = None) -> None:
@@ -229,6 +263,7 @@ class Station(QObject):
             self.leash.keep_alive()
             if info := self.leash.take_question():
                 self._ask(info)
+            self._watch(self.leash)
         if (live := self.live) is None:
             return
         live.keep_alive()
@@ -249,6 +284,16 @@ class Station(QObject):
             self._finish(live)
         if state != before:
             self.changed.emit()
+
+    def _watch(self, leash: Leash, *, at_once: bool = False) -> None:
+        newest = leash.watched
+        due = at_once or time.monotonic() - self._watched_at > _LEAST_SHOWN_S
+        if newest and newest is not self.watched and (due or newest.info.realtime):
+            self.watched, self._watched_at = newest, time.monotonic()
+            self._timer.setInterval(_FRAME_MS if newest.info.realtime else _STUDY_FRAME_MS)
+            self.watching.emit(newest)
+        if self.watched:
+            self.polled.emit(self.watched.new_rows())
 
     def _ask(self, info: RunInfo) -> None:
         self.question = info

@@ -1,66 +1,66 @@
-"""Two cursors across all panels, and a table of what they read."""
+"""Two cursors across a stack of plots, and a table for what they read."""
+
+from collections.abc import Sequence
 
 import pyqtgraph as pg
 from PyQt5.QtCore import Qt, pyqtSignal
 
-from hilbench.sessions.channels import Column
 from ui import theme
-from ui.scope.panels import Panel
-from ui.scope.plots import pen
-from ui.scope.trace import Trace
-from ui.widgets import Table, Toned
+from ui.scope.plots import Plot
+from ui.widgets import Table
 
 
 class Cursors(Table):
     moved = pyqtSignal()
 
-    def __init__(self) -> None:
+    def __init__(self, rows: int) -> None:
         super().__init__([], wide=None)
-        self.times = [0.0, 1.0]
+        self.places = [0.0, 1.0]
         self.lines: list[list[pg.InfiniteLine]] = [[], []]
-        self._columns: list[Column] = []
-        self.setFixedHeight(4 * self.verticalHeader().defaultSectionSize() + 8)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarAlwaysOff)
+        self._plots: Sequence[Plot] = ()
+        self._row_count = rows
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 1)
+        self.setVerticalScrollBarPolicy(Qt.ScrollBarAlwaysOff)
+        self.horizontalScrollBar().rangeChanged.connect(self._fit_height)
+        self._fit_height()
+        self.hide()
 
-    def attach(self, panels: list[Panel]) -> None:
-        self._columns = [Column.TIME, *dict.fromkeys(panel.measured for panel in panels)]
-        self.lines = [[], []]
-        for number, name in enumerate("AB"):
-            for panel in panels:
-                words = {"position": 0.12, "color": theme.colour("text")}
-                label = name if panel is panels[0] else None
+    def attach(self, plots: Sequence[Plot]) -> None:
+        """The lines exist only while they are shown, since even hidden ones follow each change of view."""
+        self._plots, self.lines = plots, [[], []]
+        for number, name in enumerate("" if self.isHidden() else "AB"):
+            for plot in plots:
                 line = pg.InfiniteLine(
-                    self.times[number], pen=pen("text"), movable=True, label=label, labelOpts=words
+                    self.places[number],
+                    pen=pg.mkPen(theme.colour("text"), width=round(self.devicePixelRatioF())),
+                    hoverPen=pg.mkPen(theme.colour("accent"), width=3),
+                    movable=True,
+                    label=name if plot is plots[0] else None,
+                    labelOpts={"position": 0.2, "color": theme.colour("text")},
                 )
-                line.setHoverPen(pg.mkPen(theme.colour("accent"), width=3))
                 line.setCursor(Qt.SizeHorCursor)
                 line.sigDragged.connect(lambda dragged, number=number: self.place(number, dragged.value()))
-                line.setVisible(not self.isHidden())
-                panel.addItem(line, ignoreBounds=True)
+                plot.vb.addItem(line, ignoreBounds=True)
                 self.lines[number].append(line)
 
     def switch(self, on: bool, start: float, end: float) -> None:
+        for lines in self.lines:
+            for plot, line in zip(self._plots, lines, strict=False):
+                plot.vb.removeItem(line)
         self.setVisible(on)
-        for number, lines in enumerate(self.lines):
-            self.place(number, start + (end - start) * (number + 1) / 3)
-            for line in lines:
-                line.setVisible(on)
-
-    def place(self, number: int, time: float) -> None:
-        self.times[number] = time
-        for line in self.lines[number]:
-            line.setValue(time)
+        self.places = [start + (end - start) * share for share in (1 / 3, 2 / 3)]
+        self.attach(self._plots)
         self.moved.emit()
 
-    def read(self, trace: Trace) -> None:
-        if not trace.count:
-            self.fill([])
-            return
-        a, b = ([float(trace[column][trace.row_at(time)]) for column in self._columns] for time in self.times)
-        gaps = [later - earlier for earlier, later in zip(a, b, strict=True)]
-        rate = f"1/Δt = {1 / abs(gaps[0]):.4g} Hz" if gaps[0] else ""
-        self.set_headings(["", *(trace.channels[column].name for column in self._columns), ""])
-        self.fill(
-            [Toned(name, "muted"), f"{values[0]:.4f}", *values[1:], note]
-            for name, values, note in (("A", a, ""), ("B", b, ""), ("B − A", gaps, rate))
+    def place(self, number: int, at: float) -> None:
+        self.places[number] = at
+        for line in self.lines[number]:
+            line.setValue(at)
+        self.moved.emit()
+
+    def _fit_height(self) -> None:
+        bar = self.horizontalScrollBar()
+        rows = self._row_count * self.verticalHeader().defaultSectionSize()
+        self.setFixedHeight(
+            rows + self.fontMetrics().height() + 8 + bar.sizeHint().height() * (bar.maximum() > 0)
         )

@@ -1,153 +1,217 @@
-"""The scope's panels: which channels each one shows, and what is marked on it."""
+"""One of the scope's panels. While a run grows in a view that stands still, only its new end is drawn."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-import pyqtgraph as pg
-from PyQt5.QtCore import QPointF, Qt
-from PyQt5.QtGui import QPainter
 
 from hilbench.judging.statistics import Samples
-from hilbench.sessions.channels import Column, LoadKind, channels_for
-from hilbench.sessions.record import Event, RunInfo
-from ui.scope.plots import FillsView, Plot, draw, pen
+from hilbench.sessions.channels import Channel, Column
+from hilbench.sessions.record import Event
+from ui.scope.axes import Axis
+from ui.scope.layouts import Layout
+from ui.scope.marks import Band, paint_band, paint_events, paint_unjudged
+from ui.scope.plots import Plot, draw, fitting_range, label_axis
+from ui.scope.sheet import EVERYWHERE, Curve, Frame, Span
 from ui.scope.trace import Trace
 
-EVENT_TONES = {"trip": "bad", "fault": "warn", "warning": "warn", "operator": "accent"}
+SIDE_AXIS_WIDTH = 66
 
-_MOST_MARKS = 200
-_LABEL_CHARACTERS = 22
-
-
-class Layout(NamedTuple):
-    title: str
-    curves: dict[Column, str]
-    """The first is the measured one."""
+_ADDED_COLOURS = ("green", "text", "gold", "sky", "warn")
+# New rows are drawn as they come, and thinned with the rest once there are this many.
+_MOST_RAW_ROWS = 2000
+_IDEAL_POINTS = 1000
 
 
-def standard_layouts(load: LoadKind, coupling: str | None) -> list[Layout]:
-    torques = {Column.TORQUE: "measured", Column.TORQUE_REF: "analytical"}
-    return [
-        Layout(
-            "Position" if load == "linear" else "Angle",
-            {Column.POSITION: "plant", Column.POSITION_REF: "analytical"},
-        ),
-        Layout("Tracking error", {Column.ERROR: ""}),
-        Layout(
-            "Screw speed" if load == "elevation" else "Motor speed",
-            {Column.SPEED: "measured", Column.SPEED_CMD: "commanded"},
-        ),
-        Layout(
-            "Motor torque", torques | ({Column.TORQUE_MODEL: "predicted"} if coupling == "shadow" else {})
-        ),
-    ]
+class Scene(NamedTuple):
+    """All that the panels draw. Whatever else changes it, a trace only grows."""
+
+    trace: Trace
+    overlay: Trace | None = None
+    ideal: dict[Column, Samples] | None = None
+    """The analytical profile, which is drawn ahead of the run."""
+    band: Band | None = None
+    events: tuple[Event, ...] = ()
+    until: float = math.inf
+    growing: bool = False
+    period: float | None = None
+    """Of a move that repeats: the cycle before is drawn under each."""
 
 
-def error_band(info: RunInfo) -> tuple[float, float, str] | None:
-    """The tightest limit that holds for the whole move; without one, a trip level that the bench states."""
-    error = channels_for(info.load)[Column.ERROR]
-    lows, highs = [], []
-    for limit in info.bench.get("limit", []):
-        if "from_s" in limit or "to_s" in limit:
-            continue
-        statistic = limit.get("statistic", "every") if limit.get("channel") == error.name else None
-        if "max" in limit and (limit.get("metric") == f"max_{error.name}" or statistic == "peak"):
-            lows.append(-limit["max"])
-            highs.append(limit["max"])
-        lows += [limit["min"]] if "min" in limit and statistic in ("every", "min") else []
-        highs += [limit["max"]] if "max" in limit and statistic in ("every", "max") else []
-    if lows or highs:
-        return max(lows, default=-np.inf), min(highs, default=np.inf), "limit"
-    trip = info.bench.get("safety", {}).get(f"following_{error.name}")
-    return (-trip, trip, "trip") if trip else None
+class _SideScale:
+    """An axis on the right, for the curves whose unit is not the plot's."""
 
-
-class _Marks(FillsView, pg.GraphicsObject):
-    """A line at each event, and its first words if `worded`."""
-
-    def __init__(self, worded: bool) -> None:
-        super().__init__()
-        self.events: list[Event] = []
-        self._worded = worded
-        self.setZValue(-50)
-
-    def paint(self, painter: QPainter, *_: object) -> None:
-        (left, right), (low, high) = self.getViewBox().viewRange()
-        font = painter.font()
-        font.setPointSizeF(8)
-        painter.setFont(font)
-        to_screen, metrics = painter.transform(), painter.fontMetrics()
-        painter.resetTransform()
-        corner, far = (to_screen.map(QPointF(*point)) for point in ((left, high), (right, low)))
-        free_from = [corner.x()] * 2
-        for event in [each for each in self.events if left <= each.time_s <= right][-_MOST_MARKS:]:
-            x = round(to_screen.map(QPointF(event.time_s, 0)).x())
-            painter.setPen(pen(EVENT_TONES.get(event.kind, "muted"), Qt.DotLine))
-            painter.drawLine(x, round(corner.y()), x, round(far.y()))
-            # An injection is followed by the fault's own event, which says the same.
-            if self._worded and event.kind != "state" and not event.text.startswith("inject "):
-                text = event.text[:_LABEL_CHARACTERS] + "…" * (len(event.text) > _LABEL_CHARACTERS)
-                width = metrics.horizontalAdvance(text)
-                start = x + 3 if x + 3 + width < far.x() else x - 3 - width
-                line = next((n for n, free in enumerate(free_from) if free <= start), None)
-                if line is not None:
-                    painter.drawText(start, round(corner.y()) + metrics.height() * (line + 1), text)
-                    free_from[line] = start + width + 6
+    def __init__(self, axis: Axis) -> None:
+        self.axis = axis
+        self.curves: list[Curve] = []
+        self.range: Span = (-1.0, 1.0)
 
 
 class Panel(Plot):
-    def __init__(self, layout: Layout, load: LoadKind, *, first: bool, last: bool, overlaid: bool) -> None:
-        self.measured = next(iter(layout.curves))
-        channel = channels_for(load)[self.measured]
-        unit = channel.unit or ("code" if self.measured == Column.PHASE else "count")
-        super().__init__(layout.title, unit, "time (s)" if last else "")
-        self.vb.setMouseEnabled(x=True, y=False)
-        self.lines = {
-            column: self.add_curve(name, role)
-            for (column, name), role in zip(layout.curves.items(), ("blue", "orange", "green"), strict=False)
-        }
-        self.lines[self.measured].setZValue(1 if self.measured != Column.TORQUE else -1)
-        self.overlay = self.add_curve("overlay", "purple") if overlaid else None
-        self.marks = _Marks(worded=first)
-        self.addItem(self.marks, ignoreBounds=True)
-        self._ahead = self.add_curve("", "orange", Qt.DashLine)
-        self._ideal: tuple[Samples, Samples] | None = None
-        self._band: list[tuple[pg.PlotCurveItem, float]] = []
+    def __init__(self, layout: Layout, channels: tuple[Channel, ...], *, first: bool) -> None:
+        self.measured, self._first = layout.measured, first
+        self._scene: Scene | None = None
+        self._band: Band | None = None
+        self._sides: dict[str, _SideScale] = {}
+        super().__init__(layout.title, _unit(channels, layout.measured))
+        self.read = {self.measured: layout.title} | {place: channels[place].name for place in layout.added}
+        """The channels that the cursors read, with their names."""
+        self.lines: dict[int, Curve] = {}
+        colours = iter(_ADDED_COLOURS)
+        for number, (place, name) in enumerate(layout.curves.items()):
+            role = ("blue", "orange")[number] if number < 2 else next(colours)
+            name = name or (channels[place].name if layout.added else "")
+            self.lines[place] = self.add_curve(name, role, broad=number == 1, depth=(0, 4, 1)[number])
+        for place in (each for each in layout.added if each not in self.lines):
+            self.lines[place] = curve = self.add_curve(channels[place].name, next(colours), depth=1)
+            if (unit := _unit(channels, place)) != self.unit:
+                self._side(unit, curve.role).curves.append(curve)
+        self.overlay = self.add_curve("", "purple", depth=2)
+        self._before, self._ahead = (self.add_curve("", role, depth=3) for role in ("faint", "pale_orange"))
+        for curve in self.sheet.curves:
+            curve.in_order = True
+        self.sheet.backdrop, self.sheet.marks = self._paint_backdrop, self._paint_marks
+        self._drawn_for: object = None
+        self._thinned_to = self._drawn_to = 0
+        self._judged, self._unjudged = EVERYWHERE, list[Span]()
+        self.vb.setLimits(xMin=-1e6, xMax=1e7, minXRange=1e-4)
+        self.vb.sigYRangeChanged.connect(self._number_sides)
 
-    def show_ideal(self, ideal: dict[Column, Samples]) -> None:
-        """The analytical profile is drawn ahead of the run."""
-        column = next((each for each in self.lines if each in ideal), None)
-        self._ideal = None if column is None else (ideal[Column.TIME], ideal[column])
+    @property
+    def side_axes(self) -> int:
+        return len(self._sides)
 
-    def show_band(self, low: float, high: float, name: str) -> None:
-        ends = [end for end in (low, high) if np.isfinite(end)]
-        text = f"{name} ±{high:g}" if low == -high else f"{name} {' and '.join(f'{end:g}' for end in ends)}"
-        self._band = [
-            (self.add_curve("" if n else text, "bad", Qt.DashLine), end) for n, end in enumerate(ends)
-        ]
+    def heading_words(self) -> list[tuple[str, str]]:
+        scene, words = self._scene, []
+        words += [("━ overlay", "purple")] if scene and scene.overlay else []
+        words += [("━ the cycle before", "muted")] if scene and scene.period and self._first else []
+        words += [(f"╍ {self._band}", "bad")] if self._band else []
+        own = super().heading_words()
+        return own[: len(own) - self.held] + words + own[len(own) - self.held :]
 
-    def refresh(self, trace: Trace, overlay: Trace | None, until: float, growing: bool) -> None:
-        start, end = self.vb.viewRange()[0]
-        pixels = max(int(self.vb.width()), 100)
+    def refresh(self, scene: Scene) -> None:
+        trace, before, self._scene = scene.trace, self._scene, scene
+        # The scene is kept, so none of these identities can be given to another object.
+        drawn_for = (
+            *(id(trace), id(scene.overlay), id(scene.ideal), *scene[3:], trace.span[0], trace.judged[1]),
+            *(*self.vb.state["viewRange"][0], self.vb.width(), self.held, trace.has_moved),
+        )
+        if before is None or (before.overlay, before.band, before.period) != (
+            scene.overlay,
+            scene.band,
+            scene.period,
+        ):
+            self._band = scene.band if self.measured == Column.ERROR else None
+            self.write_heading()
+        self._mark_judged(scene)
+        if drawn_for != self._drawn_for or not self._extend(scene):
+            self._drawn_for = drawn_for
+            self._redraw(scene)
+
+    def _mark_judged(self, scene: Scene) -> None:
+        trace = scene.trace
+        self._judged = first, last = trace.judged
+        self._unjudged = (
+            [(trace.span[0], first), (last, min(trace.span[1], scene.until))] if trace.count else []
+        )
+        for curve in self.lines.values():
+            curve.coloured = self._judged
+        self._ahead.shown = min(trace.span[1], scene.until), math.inf
+
+    def _extend(self, scene: Scene) -> bool:
+        """Whether adding the new rows was enough."""
+        trace, new = scene.trace, slice(self._drawn_to, scene.trace.count)
+        if new.start == new.stop:
+            return True
+        if not new.start or new.stop - self._thinned_to > _MOST_RAW_ROWS:
+            return False
+        times, (low, high) = trace[Column.TIME], self.y_range
+        self._drawn_to = new.stop
+        if times[new.start - 1] > self.vb.state["viewRange"][0][1]:
+            return True
+        for place, curve in self.lines.items():
+            values = trace[place][new]
+            # A NaN is never outside, so a channel that the run lacks does not force a redrawing.
+            least, most = (end * curve.scale + curve.offset for end in (values.min(), values.max()))
+            if not self.held and (least < low or most > high):
+                return False
+            curve.extend(times[new], values)
+        self.sheet.update_between(float(times[new.start - 1]), float(times[-1]))
+        if self._first and times[-1] > self._judged[1]:
+            # The words on the grey move as it widens.
+            self.sheet.update_between(self._judged[1], float(times[-1]))
+        return True
+
+    def _redraw(self, scene: Scene) -> None:
+        trace, overlay, (start, end) = scene.trace, scene.overlay, self.vb.state["viewRange"][0]
+        self._thinned_to = self._drawn_to = trace.count
+        pixels, nothing = max(int(self.vb.width()), 100), (np.empty(0), np.empty(0))
+        last = min(end, scene.until)
         # A run that fills a quarter of the view needs only a quarter of the points.
-        share = (min(end, until, trace.span[1]) - max(start, trace.span[0])) / (end - start)
-        filled = max(int(pixels * share), 8)
-        drawn = [
-            (curve, *trace.curve(column, start, min(end, until), filled))
-            for column, curve in self.lines.items()
-        ]
-        if overlay and self.overlay:
-            drawn.append((self.overlay, *overlay.curve(self.measured, start, end, pixels)))
-        times, values = self._ideal if self._ideal and growing else (np.empty(0), np.empty(0))
-        ahead = (times > max(min(until, trace.span[1]), start)) & (times <= end)
-        step = max(1, int(ahead.sum()) // 250)
-        drawn.append((self._ahead, times[ahead][::step], values[ahead][::step]))
-        drawn += [(curve, np.array([start, end]), np.full(2, level)) for curve, level in self._band]
-        for curve, x, y in drawn:
-            draw(curve, x, y)
-        heights = [y for _, _, y in drawn]
-        if self._band and end - start < 0.5 * (trace.span[1] - trace.span[0]):
-            # Zoomed in, the detail matters more than a distant limit.
-            heights = heights[: -len(self._band)]
-        self.fit_height(heights, steady=growing)
-        self.marks.update()
+        filled = max(int(pixels * (min(last, trace.span[1]) - max(start, trace.span[0])) / (end - start)), 8)
+        for place, curve in self.lines.items():
+            draw(curve, *trace.curve(place, start, last, filled))
+        same = overlay.place_of(trace.channels[self.measured]) if overlay else None
+        draw(self.overlay, *(overlay.curve(same, start, end, pixels) if overlay and same else nothing))
+        self.overlay.coloured = overlay.judged if overlay else EVERYWHERE
+        period = scene.period or 0.0
+        times, values = (
+            trace.curve(self.measured, max(start - period, 0), end - period, pixels) if period else nothing
+        )
+        draw(self._before, times + period, values)
+        ideal = scene.ideal if scene.ideal and scene.growing else {}
+        planned = next((ideal[each] for each in ideal if each in self.lines and each not in self.read), None)
+        if planned is None:
+            draw(self._ahead, *nothing)
+        else:
+            ahead = slice(*ideal[Column.TIME].searchsorted((start, end)) + np.array([0, 1]))
+            step = max(1, len(planned[ahead]) // _IDEAL_POINTS)
+            draw(self._ahead, ideal[Column.TIME][ahead][::step], planned[ahead][::step])
+        self._fit(scene, zoomed=end - start < 0.5 * (trace.span[1] - trace.span[0]))
+        self.sheet.update()
+
+    def _fit(self, scene: Scene, zoomed: bool) -> None:
+        aside = [curve for side in self._sides.values() for curve in side.curves]
+        heights = [curve.yData for curve in self.sheet.curves if curve not in aside]
+        # Zoomed in, the detail matters more than a distant limit.
+        heights += [np.array(self._band.levels)] if self._band and not zoomed else []
+        self.fit_height(heights, steady=scene.growing)
+        low, high = self.y_range
+        for side in self._sides.values():
+            curves = side.curves
+            if not self.held or (curves[0].scale, curves[0].offset) == (1.0, 0.0):
+                wanted = fitting_range((each.yData for each in curves), side.range if scene.growing else None)
+                bottom, top = side.range = wanted or side.range
+                for curve in curves:
+                    curve.scale = (high - low) / (top - bottom)
+                    curve.offset = low - bottom * curve.scale
+        self._number_sides()
+
+    def _side(self, unit: str, role: str) -> _SideScale:
+        if unit not in self._sides:
+            axis = Axis("right", self.vb)
+            axis.setWidth(SIDE_AXIS_WIDTH)
+            label_axis(axis, unit, role)
+            self.layout.addItem(axis, 2, 3 + len(self._sides))
+            self._sides[unit] = _SideScale(axis)
+        return self._sides[unit]
+
+    def _number_sides(self) -> None:
+        for side in self._sides.values():
+            curve = side.curves[0]
+            side.axis.setRange(*((end - curve.offset) / curve.scale for end in self.y_range))
+
+    def _paint_backdrop(self, frame: Frame) -> None:
+        paint_unjudged(frame, self._unjudged, self._first)
+
+    def _paint_marks(self, frame: Frame) -> None:
+        if band := self._band:
+            # A limit with no window of its own never holds before the move.
+            limited = max(self._judged[0], 0.0), self._judged[1]
+            paint_band(frame, band, limited if band.name == "limit" else EVERYWHERE)
+        if self._scene and self._scene.events:
+            paint_events(frame, self._scene.events, self._first)
+
+
+def _unit(channels: tuple[Channel, ...], place: int) -> str:
+    return channels[place].unit or ("code" if place == Column.PHASE else "count")

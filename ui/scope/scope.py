@@ -2,9 +2,11 @@
 
 import math
 import time
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
-from PyQt5.QtCore import Qt, pyqtSignal
+from PyQt5.QtCore import QPoint, Qt, pyqtSignal
 from PyQt5.QtWidgets import QMenu, QSplitter, QToolButton, QWidget
 
 from hilbench.errors import InputError
@@ -14,17 +16,20 @@ from hilbench.sessions.channels import Column
 from hilbench.sessions.record import Event, RunInfo
 from ui import dialogs
 from ui.scope.cursors import Cursors
-from ui.scope.panels import Layout, Panel, error_band, standard_layouts
-from ui.scope.plots import Canvas
+from ui.scope.layouts import Arrangement, Layout
+from ui.scope.marks import error_band
+from ui.scope.panels import SIDE_AXIS_WIDTH, Panel, Scene
+from ui.scope.plots import Plot
+from ui.scope.ranges import RangeBar
+from ui.scope.readings import CURSOR_ROWS, between_cursors, under_mouse
+from ui.scope.spans import SpanChoice
 from ui.scope.spectrum import Spectrum
+from ui.scope.stack import Stack
 from ui.scope.trace import LiveTrace, Trace
 from ui.scope.trigger import TriggerBar
-from ui.widgets import Choice, column, delayed, row, tool
+from ui.scope.zoom import ACROSS
+from ui.widgets import column, delayed, holder, row, tool
 
-MOST_PANELS = 8
-
-_USUAL_PANELS = (Column.POSITION, Column.ERROR, Column.SPEED, Column.TORQUE)
-_SPANS_S = {"whole run": math.inf, "last 60 s": 60.0, "last 10 s": 10.0, "last 2 s": 2.0}
 # The readouts are for people to read, and cost more than the curves.
 _READOUT_EVERY_S = 0.25
 _PICTURES = {".png": "PNG picture", ".jpg": "JPEG picture"}
@@ -36,127 +41,136 @@ class Scope(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.trace: Trace = LiveTrace("elevation", 2)
-        self.overlay: Trace | None = None
         self.panels: list[Panel] = []
-        self._shown = list(_USUAL_PANELS)
+        self._scene = Scene(LiveTrace("elevation", 2))
         self._info: RunInfo | None = None
-        self._events: list[Event] = []
-        self._ideal: dict[Column, Samples] = {}
-        self._until, self._growing, self._read_at = math.inf, False, 0.0
-        self.canvas, self.cursors, self.trigger, self.spectrum = Canvas(), Cursors(), TriggerBar(), Spectrum()
+        self._built_for: object = None
+        self._read_at = 0.0
+        self.arrangement, self.stack = Arrangement(), Stack("time (s)", self._read_under_mouse)
+        self.canvas, self.cursors, self.ranges = self.stack.canvas, Cursors(len(CURSOR_ROWS)), RangeBar()
+        self.trigger, self.spectrum = TriggerBar(), Spectrum()
         self._soon, self._rebuild = delayed(self, self.refresh), delayed(self, self._build)
+        # Later, since the menu that is calling is rebuilt too.
+        self.arrangement.changed.connect(self._rebuild.start)
+        self.stack.moved.connect(self._moved_by_hand)
+        self.stack.resized.connect(self._soon.start)
         self.cursors.moved.connect(self._cursor_moved)
+        self.ranges.changed.connect(self.refresh)
         self.trigger.armed.connect(self._arm)
         self.spectrum.channel.activated.connect(self.refresh)
         self.spectrum.decibels.toggled.connect(self.refresh)
         split = QSplitter(Qt.Horizontal)
-        split.addWidget(self.canvas)
+        split.addWidget(self.stack)
         split.addWidget(self.spectrum)
         split.setChildrenCollapsible(False)
         split.setSizes([5600, 4400])
-        self.setLayout(column(self._tools(), self.trigger, split, self.cursors, grow=split))
-        for part in (self.cursors, self.trigger, self.spectrum):
+        self.setLayout(column(self._tools(), self.ranges, self.trigger, split, self.cursors, grow=split))
+        for part in (self.ranges, self.trigger, self.spectrum):
             part.hide()
         self._build()
 
     def _tools(self) -> QWidget:
-        self.pause = tool(
-            "Pause", self.refresh, "Hold the view; the run and its log go on (F8).", toggle=True
-        )
-        self.span = Choice(_SPANS_S)
+        toggle = partial(tool, toggle=True)
+        self.pause = toggle("Pause", self.refresh, "Hold the view; the run and its log go on (F8).")
+        fit = tool("Fit", self.fit, "Undo zoom and pause (F9). The wheel zooms; with Ctrl, it zooms Y.")
+        self.span = SpanChoice()
         self.span.activated.connect(self.fit)
-        self.cursors_button = tool("Cursors", self._switch_cursors, "Two cursors to drag (F2).", toggle=True)
-        self.trigger_button = tool("Trigger", self._switch_trigger, "Catch a crossing (F3).", toggle=True)
-        self.spectrum_button = tool(
-            "Spectrum",
-            self._switch_spectrum,
-            "Of the stretch between the cursors, or in view (F4).",
-            toggle=True,
+        self.range_button = toggle("Y range", self._switch_ranges, "Type a panel's range.")
+        self.cursors_button = toggle("Cursors", self._switch_cursors, "Two cursors to drag (F2).")
+        self.trigger_button = toggle("Trigger", self._switch_trigger, "Catch a crossing (F3).")
+        self.spectrum_button = toggle(
+            "Spectrum", self._switch_spectrum, "Of the stretch between the cursors, or in view (F4)."
         )
-        self.channels = tool("Channels ▾", lambda: None, "Choose the panels.")
+        self.channels = tool("Channels ▾", lambda: None, "Choose the panels, and what each one shows.")
         self.channels.setPopupMode(QToolButton.InstantPopup)
         self.channels.setMenu(QMenu(self.channels))
-        self.channels.menu().setToolTipsVisible(True)
         self.overlay_button = tool("", lambda: self.show_overlay(None), "Take the overlay away.")
         self.overlay_button.hide()
         self.picture = tool("Picture…", self._choose_picture, "Save the scope as a picture (Ctrl+P).")
-        fit = tool("Fit", self.fit, "Undo zoom and pause (F9). The wheel zooms, and dragging pans.")
-        self._bar = QWidget()
-        self._bar.setLayout(
-            row(
-                *(self.pause, fit, self.span, self.cursors_button, self.trigger_button, self.spectrum_button),
-                *(self.channels, None, self.picture),
-            )
-        )
-        self._bar.layout().setSpacing(3)
+        zooming = (self.pause, fit, self.span, self.stack.box_button, self.range_button)
+        measuring = (self.cursors_button, self.trigger_button, self.spectrum_button)
+        self._bar = holder(row(*zooming, *measuring, self.channels, None, self.picture))
+        self._bar.layout().setSpacing(2)
         return self._bar
 
-    def show_trace(self, trace: Trace, info: RunInfo, *, growing: bool) -> None:
-        self.trace, self._info, self._events, self._ideal = trace, info, [], {}
-        self._until, self._growing = math.inf, growing
-        if self.overlay and self.overlay.channels != trace.channels:
-            self.overlay = None
-        self._build()
+    @property
+    def trace(self) -> Trace:
+        return self._scene.trace
+
+    @property
+    def overlay(self) -> Trace | None:
+        return self._scene.overlay
+
+    @property
+    def view(self) -> tuple[float, float]:
+        return self.stack.view
+
+    def show_trace(self, trace: Trace, info: RunInfo, *, growing: bool, period: float | None = None) -> None:
+        """`period` is that of a move which repeats."""
+        overlay = self.overlay if self.overlay and self.overlay.load == trace.load else None
+        self._scene, self._info = Scene(trace, overlay, band=error_band(info), growing=growing), info
+        self.overlay_button.setVisible(overlay is not None)
+        self.span.offer_cycles(period)
+        if self._built_for != (trace.channels, info.coupling == "shadow"):
+            self._build()
         if self.trigger.waiting and growing:
             self.trigger.arm(-math.inf)
         else:
             self.trigger.disarm()
+        self.ranges.restore()
         self.pause.setChecked(False)
         self.refresh()
 
+    def clear(self) -> None:
+        """The overlay stays, and so does a trigger that waits for the next run."""
+        old = self.trace
+        self._scene = Scene(LiveTrace(old.load, 2, old.channels), self.overlay, growing=True)
+        self.trigger.fired_at = None
+        self._read_at = 0.0
+        self.refresh()
+
     def show_overlay(self, trace: Trace | None, name: str = "") -> None:
-        if trace and trace.channels != self.trace.channels:
+        if trace and trace.load != self.trace.load:
             raise InputError("These two runs are of different kinds of machine. Overlay two of one kind.")
-        self.overlay = trace
+        self._scene = self._scene._replace(overlay=trace)
         short = self.fontMetrics().elidedText(name, Qt.ElideMiddle, 220).replace("&", "&&")
         self.overlay_button.setText(f"Overlay: {short}  ✕")
-        self._build()
+        self.overlay_button.setVisible(trace is not None)
+        self.refresh()
 
     def show_ideal(self, ideal: dict[Column, Samples]) -> None:
-        self._ideal = ideal
-        for panel in self.panels:
-            panel.show_ideal(ideal)
+        self._scene = self._scene._replace(ideal=ideal)
 
-    def advance(self, events: list[Event], until: float = math.inf, *, growing: bool = True) -> None:
+    def advance(self, events: Sequence[Event], until: float = math.inf, *, growing: bool = True) -> None:
         """The trace has grown, or a replay has reached `until`."""
-        self._events, self._until, self._growing = events, until, growing
+        self._scene = self._scene._replace(events=tuple(events), until=until, growing=growing)
         self.refresh()
 
     def fit(self) -> None:
         self.trigger.disarm()
+        self.ranges.restore()
         self.pause.setChecked(False)
         self.refresh()
 
     def zoom(self, start: float, end: float) -> None:
-        self._set_view(start, end)
+        self.stack.set_view(start, end)
         self.pause.setChecked(True)
         self.refresh()
 
-    @property
-    def view(self) -> tuple[float, float]:
-        start, end = self.panels[0].vb.viewRange()[0]
-        return start, end
-
     def refresh(self) -> None:
-        self._soon.stop()
-        if caught := self.trigger.look(self.trace, self._until, repeat=self._growing):
+        scene = self._scene
+        if caught := self.trigger.look(scene.trace, scene.until, repeat=scene.growing):
             self.zoom(*caught)
         elif not self.pause.isChecked():
-            self._set_view(*self._following())
+            self.stack.set_view(*self.span.following(scene, self._info))
         if not self.isVisible():
             return
         fired = [] if (at := self.trigger.fired_at) is None else [Event(at, "operator", "trigger")]
+        scene = scene._replace(events=(*scene.events, *fired), period=self.span.period)
         for panel in self.panels:
-            panel.marks.events = self._events + fired
-            panel.refresh(self.trace, self.overlay, self._until, self._growing)
-        if not self._growing or time.monotonic() - self._read_at > _READOUT_EVERY_S:
-            self._read_at = time.monotonic()
-            if self.cursors.isVisible():
-                self.cursors.read(self.trace)
-            if self.spectrum.isVisible():
-                selection = sorted(self.cursors.times) if self.cursors.isVisible() else self.view
-                self.spectrum.show_stretch(self.trace, *selection)
+            panel.refresh(scene)
+        if not scene.growing or time.monotonic() - self._read_at > _READOUT_EVERY_S:
+            self._read()
 
     def save_picture(self, path: Path) -> None:
         if path.suffix.lower() not in _PICTURES:
@@ -167,12 +181,11 @@ class Scope(QWidget):
                 raise OSError("the picture could not be saved")
 
     def chosen_panels(self) -> str:
-        return " ".join(each.name for each in self._shown)
+        return str(self.arrangement)
 
     def choose_panels(self, names: str) -> None:
-        shown = [each for each in list(Column)[1:] if each.name in names.split()][:MOST_PANELS]
-        if shown and shown != self._shown:
-            self._shown = shown
+        if names and names != self.chosen_panels():
+            self.arrangement.choose(names)
             self._build()
 
     def restyle(self) -> None:
@@ -182,78 +195,64 @@ class Scope(QWidget):
     def showEvent(self, event: object) -> None:
         self._soon.start()
 
-    def _following(self) -> tuple[float, float]:
-        first, last = self.trace.span
-        now, span = min(last, self._until), _SPANS_S[self.span.currentText()]
-        if math.isfinite(span):
-            return max(now - span, first), max(now, first + span)
-        if self.overlay:
-            first, last = min(first, self.overlay.span[0]), max(last, self.overlay.span[1])
-        if self._growing and self._until == math.inf and self._info:
-            # The axis is laid out for the whole move, and grows in steps if the run outlasts it.
-            planned = self._info.move_s + 1.5 if self._info.move_s else 20.0
-            last = planned * 1.5 ** math.ceil(math.log(max(last / planned, 1), 1.5))
-        return first, last if last > first else first + 10
+    def _read(self) -> None:
+        self._read_at = time.monotonic()
+        self.stack.read_under_mouse()
+        if self.cursors.isVisible():
+            headings, rows = between_cursors(self.panels, self.trace, self.overlay, *self.cursors.places)
+            self.cursors.set_headings(headings)
+            self.cursors.fill(rows)
+        if self.spectrum.isVisible():
+            selection = sorted(self.cursors.places) if self.cursors.isVisible() else self.view
+            self.spectrum.show_stretch(self.trace, *selection)
 
-    def _set_view(self, start: float, end: float) -> None:
-        if (start, end) != self.view:
-            for panel in self.panels:
-                panel.vb.setXRange(start, end, padding=0)
+    def _read_under_mouse(self, panel: Plot, at: float) -> list[str]:
+        assert isinstance(panel, Panel)
+        return under_mouse(panel, self.trace, self.overlay, at) if at <= self._scene.until else []
 
-    def _moved_by_hand(self, panel: Panel) -> None:
-        start, end = panel.vb.viewRange()[0]
-        for other in self.panels:
-            other.vb.setXRange(start, end, padding=0)
-        self.pause.setChecked(True)
+    def _moved_by_hand(self, axis: int) -> None:
+        if axis == ACROSS:
+            self.pause.setChecked(True)
         self._soon.start()
 
     def _build(self) -> None:
-        info, load = self._info, self.trace.load
-        view = self.view if self.panels else (0.0, 10.0)
-        offered = {
-            next(iter(each.curves)): each for each in standard_layouts(load, info.coupling if info else None)
-        }
-        for each in list(Column)[1:]:
-            offered.setdefault(each, Layout(self.trace.channels[each].name, {each: ""}))
-        layouts = [layout for each, layout in offered.items() if each in self._shown]
-        self.canvas.clear()
-        for panel in self.panels:
-            panel.deleteLater()
-        self.panels = []
-        for number, layout in enumerate(layouts):
-            last = number == len(layouts) - 1
-            panel = Panel(layout, load, first=not number, last=last, overlaid=self.overlay is not None)
-            panel.vb.setLimits(xMin=-1e6, xMax=1e7, minXRange=1e-4)
-            panel.vb.setXRange(*view, padding=0)
-            panel.vb.sigRangeChangedManually.connect(lambda _, panel=panel: self._moved_by_hand(panel))
-            panel.vb.sigResized.connect(lambda: self._soon.start())
-            panel.show_ideal(self._ideal)
-            if info and panel.measured == Column.ERROR and (band := error_band(info)):
-                panel.show_band(*band)
-            self.canvas.stack(panel, number, last)
-            self.panels.append(panel)
+        self._rebuild.stop()
+        trace, coupling = self.trace, self._info.coupling if self._info else None
+        self._built_for = trace.channels, coupling == "shadow"
+        self.arrangement.offer(trace.channels, trace.load, coupling)
+        layouts = self.arrangement.layouts
+        self.panels = [Panel(each, trace.channels, first=each is layouts[0]) for each in layouts]
+        most = max(panel.side_axes for panel in self.panels)
+        for panel, layout in zip(self.panels, layouts, strict=True):
+            panel.layout.setContentsMargins(1, 0, 1 + SIDE_AXIS_WIDTH * (most - panel.side_axes), 5)
+            panel.vb.released.connect(self.fit)
+            panel.vb.menu_asked.connect(partial(self._show_menu, panel, layout))
+        self.stack.show_plots(self.panels)
         self.cursors.attach(self.panels)
-        self.trigger.offer(self.trace.channels)
-        self.spectrum.offer(self.trace.channels)
-        self.overlay_button.setVisible(self.overlay is not None)
-        self._list_channels(offered)
+        self.ranges.offer(self.panels)
+        self.trigger.offer(trace.channels)
+        self.spectrum.offer(trace.channels)
+        self.arrangement.list_panels(self.channels.menu())
         self._soon.start()
 
-    def _list_channels(self, offered: dict[Column, Layout]) -> None:
-        menu = self.channels.menu()
-        menu.clear()
-        for each, layout in offered.items():
-            action = menu.addAction(layout.title)
-            action.setCheckable(True)
-            action.setChecked(each in self._shown)
-            action.setToolTip(self.trace.channels[each].meaning)
-            action.setEnabled(len(self.panels) > 1 if each in self._shown else len(self.panels) < MOST_PANELS)
-            action.triggered.connect(lambda _, each=each: self._switch_channel(each))
+    def _show_menu(self, panel: Panel, layout: Layout, place: QPoint) -> None:
+        def type_range() -> None:
+            self.range_button.setChecked(True)
+            self.ranges.choose(panel)
 
-    def _switch_channel(self, each: Column) -> None:
-        self._shown = sorted(set(self._shown) ^ {each})
-        # Later, since the menu that is calling is rebuilt too.
-        self._rebuild.start()
+        menu = QMenu(self)
+        menu.setAttribute(Qt.WA_DeleteOnClose)
+        self.arrangement.list_additions(menu.addMenu("Add to this plot"), layout)
+        menu.addAction("Fix the range…", type_range)
+        menu.addAction("Automatic range", lambda: self.ranges.release(panel)).setEnabled(panel.held)
+        close = menu.addAction("Close this plot", lambda: self.arrangement.switch_panel(layout.measured))
+        close.setEnabled(len(self.panels) > 1)
+        # A new run may replace the panel that these act on.
+        panel.destroyed.connect(menu.close)
+        menu.popup(place)
+
+    def _switch_ranges(self) -> None:
+        self.ranges.setVisible(self.range_button.isChecked())
 
     def _switch_cursors(self) -> None:
         self.cursors.switch(self.cursors_button.isChecked(), *self.view)
@@ -267,16 +266,17 @@ class Scope(QWidget):
         self._soon.start()
 
     def _cursor_moved(self) -> None:
+        self._read_at = 0.0
         self._soon.start()
         if self.cursors_button.isChecked():
-            self.pointed.emit(self.cursors.times[0])
+            self.pointed.emit(self.cursors.places[0])
 
     def _arm(self) -> None:
         """In a log, each arming finds the next crossing."""
-        earlier = -math.inf if self.trigger.fired_at is None else self.trigger.fired_at
-        self.trigger.arm(min(self.trace.span[1], self._until) if self._growing else earlier)
+        scene, earlier = self._scene, -math.inf if self.trigger.fired_at is None else self.trigger.fired_at
+        self.trigger.arm(min(self.trace.span[1], scene.until) if scene.growing else earlier)
         self.refresh()
-        if self.trigger.waiting and not self._growing:
+        if self.trigger.waiting and not scene.growing:
             self.trigger.fired_at = None
             self.trigger.status.say("No more here. Armed for the next run.", "warn")
 

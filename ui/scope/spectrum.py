@@ -54,11 +54,11 @@ class Spectrum(QWidget):
             self._channels, chosen = channels, self.channel.currentIndex()
             self.channel.clear()
             self.channel.addItems([channel.name for channel in channels])
-            self.channel.setCurrentIndex(Column.ERROR if chosen < 0 else chosen)
+            self.channel.setCurrentIndex(chosen if 0 <= chosen < len(channels) else Column.ERROR)
 
     def show_stretch(self, trace: Trace, start: float, end: float) -> None:
-        rows, chosen = trace.rows_between(start, end), Column(self.channel.currentIndex())
-        asked = (id(trace), rows, chosen, self.decibels.isChecked())
+        rows, chosen = trace.rows_between(start, end), self.channel.currentIndex()
+        asked = (trace, rows, chosen, self.decibels.isChecked())
         if asked == self._shown:
             return
         self._shown, unit = asked, trace.channels[chosen].unit or "count"

@@ -1,5 +1,7 @@
 """A run's channels as the scope reads them: any stretch, thinned to the screen, quickly."""
 
+import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from typing import Self
 
@@ -7,8 +9,8 @@ import numpy as np
 
 from hilbench.judging.statistics import Samples
 from hilbench.reports.decimate import decimate
-from hilbench.sessions.channels import Column, LoadKind, channels_for
-from hilbench.sessions.record import Session
+from hilbench.sessions.channels import Channel, Column, LoadKind, Phase, channels_for
+from hilbench.sessions.record import RunInfo, Session
 
 LIVE_ROWS = 1_200_000
 """A live trace drops its older half when it is this long. The log keeps everything."""
@@ -17,23 +19,73 @@ _BLOCK = 64
 
 
 class Trace:
-    def __init__(self, load: LoadKind, column: Callable[[Column], Samples], count: int) -> None:
-        self.load, self.channels, self.count = load, channels_for(load), count
-        self._column = column
+    """A channel goes by its place: a `Column`, or after those, one that a plant or a drive adds."""
+
+    def __init__(
+        self,
+        load: LoadKind,
+        column: Callable[[int], Samples],
+        count: int,
+        channels: tuple[Channel, ...] = (),
+        judged_from: float = math.inf,
+    ) -> None:
+        standard = channels_for(load)
+        names = {channel.name for channel in standard}
+        self.channels = (*standard, *(channel for channel in channels if channel.name not in names))
+        self.load, self.count = load, count
+        self._column, self._judged_from = column, judged_from
         self._times = np.ascontiguousarray(column(Column.TIME))
+        self._phases: tuple[object, tuple[float, float], bool] | None = None
         # Each column's extremes of whole blocks, with their times, and the number of rows that they cover.
-        self._coarse: dict[Column, tuple[Samples, Samples, int]] = {}
+        self._coarse: dict[int, tuple[Samples, Samples, int]] = {}
 
     @classmethod
     def of(cls, session: Session) -> "Trace":
-        return Trace(session.info.load, session.column, len(session.column(Column.TIME)))
+        def column(place: int) -> Samples:
+            return (
+                session.column(Column(place)) if place < len(Column) else session[made.channels[place].name]
+            )
 
-    def __getitem__(self, column: Column) -> Samples:
-        return (self._times if column == Column.TIME else self._column(column))[: self.count]
+        info, count = session.info, len(session.column(Column.TIME))
+        made = Trace(info.load, column, count, info.channels, _earliest_window(info))
+        return made
+
+    def __getitem__(self, place: int) -> Samples:
+        return (self._times if place == Column.TIME else self._column(place))[: self.count]
 
     @property
     def span(self) -> tuple[float, float]:
         return (float(self._times[0]), float(self._times[self.count - 1])) if self.count else (0.0, 0.0)
+
+    @property
+    def judged(self) -> tuple[float, float]:
+        """The move and the hold, and any of the take-up that a limit asks for. Endless until the release."""
+        return self._read_phases()[1]
+
+    @property
+    def has_moved(self) -> bool:
+        return self._read_phases()[2]
+
+    def place_of(self, channel: Channel) -> int | None:
+        return next((place for place, each in enumerate(self.channels) if each.name == channel.name), None)
+
+    def value_at(self, place: int | None, time: float) -> float | None:
+        """Of the nearest row. None before the first, after the last, and for a channel that is not there."""
+        first, last = self.span
+        half_a_tick = (last - first) / max(self.count - 1, 1) / 2
+        if place is None or not self.count or not first - half_a_tick <= time <= last + half_a_tick:
+            return None
+        return None if math.isnan(value := float(self[place][self.row_at(time)])) else value
+
+    def _read_phases(self) -> tuple[object, tuple[float, float], bool]:
+        if self._phases is None or self._phases[0] != (self.count, self.span):
+            phases, times = self[Column.PHASE], self._times
+            first, end = bisect_left(phases, Phase.MOVE.value), bisect_right(phases, Phase.HOLD.value)
+            moved = first < self.count
+            start = min(float(times[first]) if moved else max(self.span[1], 0.0), self._judged_from)
+            last = max(float(times[max(end - 1, 0)]), start) if end < self.count else math.inf
+            self._phases = (self.count, self.span), (start, last), moved
+        return self._phases
 
     def rows_between(self, start: float, end: float) -> slice:
         times = self[Column.TIME]
@@ -45,7 +97,7 @@ class Trace:
         after = min(int(times.searchsorted(time)), self.count - 1)
         return after - 1 if after and time - times[after - 1] < times[after] - time else after
 
-    def curve(self, column: Column, start: float, end: float, pixels: int) -> tuple[Samples, Samples]:
+    def curve(self, column: int, start: float, end: float, pixels: int) -> tuple[Samples, Samples]:
         """About two points a pixel, among them the lowest and the highest sample of each."""
         rows = self.rows_between(start, end)
         first, last = max(rows.start - 1, 0), min(rows.stop + 1, self.count)
@@ -63,13 +115,13 @@ class Trace:
             pixels,
         )
 
-    def prepared(self, columns: list[Column]) -> Self:
+    def prepared(self, columns: list[int]) -> Self:
         """Does the slow part of `curve` now, which another thread may do before the trace is shown."""
         for column in columns:
             self._extremes(column)
         return self
 
-    def _extremes(self, column: Column) -> tuple[Samples, Samples, int]:
+    def _extremes(self, column: int) -> tuple[Samples, Samples, int]:
         times, values, covered = self._coarse.get(column, (np.empty(0), np.empty(0), 0))
         whole = self.count // _BLOCK * _BLOCK
         if whole > covered:
@@ -81,20 +133,36 @@ class Trace:
 
 
 class LiveTrace(Trace):
-    def __init__(self, load: LoadKind, capacity: int = LIVE_ROWS) -> None:
+    def __init__(
+        self,
+        load: LoadKind,
+        capacity: int = LIVE_ROWS,
+        channels: tuple[Channel, ...] = (),
+        judged_from: float = math.inf,
+    ) -> None:
         # The system hands out the memory only as it is written.
-        self._table = table = np.empty((len(Column), capacity))
-        super().__init__(load, lambda column: table[column], 0)
+        self._table = table = np.empty((max(len(Column), len(channels)), capacity))
+        super().__init__(load, lambda column: table[column], 0, channels, judged_from)
         self.dropped = False
+
+    @classmethod
+    def for_run(cls, info: RunInfo) -> "LiveTrace":
+        return cls(info.load, LIVE_ROWS, info.channels, _earliest_window(info))
 
     def append(self, rows: Samples) -> None:
         capacity = self._table.shape[1]
-        rows = rows[-(capacity // 2) :]
+        if len(rows) > capacity // 2:
+            rows, self.count, self.dropped = rows[-(capacity // 2) :], 0, True
+            self._coarse.clear()
         if self.count + len(rows) > capacity:
             kept = capacity // 2
             for channel in self._table:
                 channel[:kept] = channel[self.count - kept : self.count]
             self.count, self.dropped = kept, True
             self._coarse.clear()
-        self._table[:, self.count : self.count + len(rows)] = rows.T[: len(Column)]
+        self._table[:, self.count : self.count + len(rows)] = rows.T
         self.count += len(rows)
+
+
+def _earliest_window(info: RunInfo) -> float:
+    return min((limit.get("from_s", math.inf) for limit in info.bench.get("limit", [])), default=math.inf)

@@ -46,7 +46,7 @@ class TriggerBar(QWidget):
             self._channels, chosen = channels, self.channel.currentIndex()
             self.channel.clear()
             self.channel.addItems([channel.name for channel in channels])
-            self.channel.setCurrentIndex(Column.SPEED_CMD if chosen < 0 else chosen)
+            self.channel.setCurrentIndex(chosen if 0 <= chosen < len(channels) else Column.SPEED_CMD)
 
     @property
     def waiting(self) -> bool:
@@ -65,7 +65,7 @@ class TriggerBar(QWidget):
         if self._from is None:
             return None
         rows = trace.rows_between(self._from, until)
-        times, values = trace[Column.TIME][rows], trace[Column(self.channel.currentIndex())][rows]
+        times, values = trace[Column.TIME][rows], trace[self.channel.currentIndex()][rows]
         found = first_crossing(values, self.level.value(), self.edge.currentText())
         if found is None:
             self._from = float(times[-1]) if len(times) else self._from

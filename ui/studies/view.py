@@ -14,9 +14,11 @@ from hilbench.errors import HilbenchError
 from hilbench.runs.messages import INTERRUPTED
 from ui import dialogs
 from ui.control.leash import Cancelled, Leash
+from ui.control.narration import run_name
 from ui.control.station import Station
+from ui.staleness import Inputs, changed
 from ui.tasks import Failed, Tasks
-from ui.widgets import Label, Message, Table, button, capital, column, delayed, row
+from ui.widgets import Label, Message, Table, button, capital, column, delayed, row, set_tone
 from ui.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -26,6 +28,7 @@ Use = Callable[[Callable[[Bench], object]], None]
 """Calls its argument with the open bench, or shows what is wrong with that."""
 
 _DPI = 80
+_FADED = 0.35
 _RESIZE_PAUSE_MS = 250
 _PICTURES = {".png": "PNG picture", ".svg": "SVG drawing", ".pdf": "PDF"}
 
@@ -78,13 +81,23 @@ class Picture(QWidget):
         if not self.image.isNull():
             painter = QPainter(self)
             painter.setRenderHint(QPainter.SmoothPixmapTransform)
+            painter.setOpacity(1.0 if self.isEnabled() else _FADED)
             place = QRect(self.rect().topLeft(), self.image.size().scaled(self.size(), Qt.KeepAspectRatio))
             place.moveCenter(self.rect().center())
             painter.drawImage(place, self.image)
 
 
 class StudyView(QWidget):
-    """A subclass gives `work`, which reads its options now and returns what another thread runs."""
+    """A subclass gives `work`, which reads its options now and returns what another thread runs.
+
+    Every run that this thread makes is shown on the Run page. Rows that it puts in the leash's `so_far` fill
+    the table meanwhile. The findings are marked out of date whenever `inputs` differs from what it was.
+    """
+
+    title = ""
+    """For the Run page. If left out, the class's name without "View"."""
+    ignores: tuple[str, ...] = ()
+    """The bench's tables that the findings do not depend on."""
 
     def __init__(self, workspace: Workspace, station: Station, use: Use) -> None:
         super().__init__()
@@ -92,6 +105,10 @@ class StudyView(QWidget):
         self.findings: Findings | None = None
         self._leash: Leash | None = None
         self._tasks = Tasks()
+        self._inputs: Inputs | None = None
+        self.outdated = Message("")
+        self.outdated.setObjectName("outdated")
+        self.watch = button("Watch", station.look_asked.emit, "The running case, with its live traces.")
         self.run = button("Run", lambda: use(self._start), tone="primary")
         self.run.setMinimumWidth(100)
         self.cancel = button("Cancel", lambda: station.abort(INTERRUPTED))
@@ -101,20 +118,40 @@ class StudyView(QWidget):
         self._timer.setInterval(100)
         self._timer.timeout.connect(self._show_progress)
         station.changed.connect(self._enable)
+        workspace.revisited.connect(self.check_date)
 
-    def arrange(self, about: str, options: QLayout, table: Table, *, pictured: bool = True) -> None:
+    def arrange(
+        self,
+        about: str,
+        options: QLayout,
+        table: Table,
+        *,
+        pictured: bool = True,
+        plot: QWidget | None = None,
+    ) -> None:
+        """`plot` takes the place of the picture, which can still be saved."""
         self.table = table
         table.setWordWrap(True)
         split = QSplitter(Qt.Horizontal)
         split.addWidget(table)
-        split.addWidget(self.picture)
+        split.addWidget(plot or self.picture)
+        self._drawn = pictured and plot is None
         split.setSizes([3600, 6400])
-        self.picture.setVisible(pictured)
+        self.picture.setVisible(self._drawn)
         self.save.setVisible(pictured)
-        controls = row(self.run, self.cancel, self.progress, self.save, grow=self.progress)
+        self.controls = controls = row(
+            self.run, self.cancel, self.watch, self.progress, self.save, grow=self.progress
+        )
         self.setLayout(
             column(
-                Label(about, "muted", wrap=True), options, controls, self.message, split, grow=split, margin=6
+                Label(about, "muted", wrap=True),
+                options,
+                controls,
+                self.outdated,
+                self.message,
+                split,
+                grow=split,
+                margin=6,
             )
         )
         self._enable()
@@ -122,7 +159,44 @@ class StudyView(QWidget):
     def work(self, bench: Bench) -> Callable[[Leash], Findings]:
         raise NotImplementedError
 
+    def inputs(self) -> Inputs:
+        """A subclass adds any options and files of its own, and has `check_date` called when they change."""
+        found = self.workspace.inputs().items()
+        return {key: value for key, value in found if key.partition(".")[0] not in self.ignores}
+
+    def show_findings(self, findings: Findings | None) -> None:
+        """None as the work begins."""
+        self.findings = findings
+        self.table.fill(findings.rows if findings else [])
+        self.picture.show_figure(findings.figure if findings and self._drawn else None)
+
+    def renew(self) -> None:
+        """For a view that has just written its findings into the bench, if they still hold for that."""
+        self._inputs = self.inputs()
+        self.check_date()
+
+    @property
+    def is_current(self) -> bool:
+        """Whether there are findings, and they are of the bench as it is now."""
+        return self.findings is not None and not self.outdated.text()
+
+    def check_date(self) -> None:
+        ended = self._leash is None and (self.findings or self.table.rowCount())
+        changes = changed(self._inputs, self.inputs()) if self._inputs is not None and ended else ""
+        self.outdated.say(changes and f"OUT OF DATE. Changed since this was run: {changes}. Run it again.")
+        self.table.dim(bool(changes))
+        self.picture.setEnabled(not changes)
+        if self.findings:
+            set_tone(self.message, "muted" if changes else self.findings.tone)
+        self._enable()
+
+    def showEvent(self, event: object) -> None:
+        self.check_date()
+
     def _start(self, bench: Bench) -> None:
+        if self.station.busy:
+            return
+        self.show_findings(None)
         try:
             work = self.work(bench)
         except HilbenchError as error:
@@ -131,29 +205,34 @@ class StudyView(QWidget):
 
         def show(findings: Findings) -> None:
             self._finish()
-            self.findings = findings
             self.progress.setValue(self.progress.maximum())
             self.message.say(findings.reason, findings.tone)
-            self.table.fill(findings.rows)
-            self.picture.show_figure(findings.figure)
+            self.show_findings(findings)
+            self.check_date()
 
-        self.findings = None
-        self.table.fill([])
-        self.picture.show_figure(None)
+        self._inputs = self.inputs()
         self.message.say("Working…", "muted")
-        self.station.study(work, show, self._fail)
+        self.station.study(work, show, self._fail, self.title or type(self).__name__.removesuffix("View"))
         self._leash = self.station.leash
         self._timer.start()
-        self._enable()
+        self.check_date()
 
     def _show_progress(self) -> None:
         share = self._leash.share if self._leash else 0.0
         # With nothing to go by yet, the bar only shows that work goes on.
         self.progress.setMaximum(100 if share else 0)
         self.progress.setValue(round(100 * share))
+        if self._leash:
+            self.table.fill(self._leash.so_far)
+        if run := self.station.watched:
+            self.message.say(f"Working: {run_name(run)}…")
+        self._enable()
 
     def _fail(self, error: HilbenchError) -> None:
+        if self._leash:
+            self.table.fill(self._leash.so_far)
         self._finish()
+        self.check_date()
         self.progress.reset()
         self.message.say(capital(str(error)), "warn" if isinstance(error, Cancelled) else "bad")
 
@@ -166,7 +245,8 @@ class StudyView(QWidget):
     def _enable(self) -> None:
         self.run.setEnabled(not self.station.busy)
         self.cancel.setEnabled(self._leash is not None)
-        self.save.setEnabled(self.findings is not None)
+        self.watch.setVisible(self._leash is not None and self.station.watched is not None)
+        self.save.setEnabled(self.findings is not None and self.findings.figure is not None)
 
     def _choose_picture(self) -> None:
         figure = self.findings.figure if self.findings else None

@@ -39,6 +39,15 @@ class Curve:
     def opened(self) -> "Curve":
         return self.times(1 / (1 - self.response))
 
+    def gain_and_phase(self) -> tuple[Array, Array]:
+        """In dB and degrees, NaN where a line is not trusted. The phase goes on without a jump."""
+        gain, phase = np.full((2, len(self.response)), np.nan)
+        if (kept := self.coherence >= TRUSTED_COHERENCE).any():
+            # Two integrators begin near −180°, which must not be drawn as +180°.
+            turned = np.unwrap(np.angle(self.response[kept] * 1j)) - np.pi / 2
+            gain[kept], phase[kept] = decibels(self.response[kept]), np.degrees(turned)
+        return gain, phase
+
     def to_json(self) -> dict[str, list[float]]:
         return {
             "gain_db": decibels(self.response).tolist(),

@@ -53,6 +53,17 @@ class FrequencyResponse:
         return self.modes[0].antiresonance_hz if self.modes else None
 
     @property
+    def open_speed_loop(self) -> Curve | None:
+        """None where that loop is closed inside the drive."""
+        return self.speed_loop.opened() if _sets_speed_gains(self.session.info) else None
+
+    @property
+    def changes(self) -> dict[str, float | None]:
+        """The overrides that give a bench the suggested gains. They remove a notch that those do not need."""
+        keys: dict[str, float | None] = {"notch_hz": None, **self.suggested} if self.suggested else {}
+        return {f"loop.{key}": value for key, value in keys.items()}
+
+    @property
     def model_modes(self) -> list[tuple[float, float]]:
         """The model's anti-resonances and resonances at that place, in Hz."""
         chain = self.experiment.chain

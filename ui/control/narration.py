@@ -1,0 +1,89 @@
+"""What the Run page says of a run. Only a run of the open bench, as that is now, gets a verdict by itself."""
+
+import math
+from typing import NamedTuple
+
+from hilbench.sessions.channels import Column
+from hilbench.sessions.describe import session_key, warnings_of
+from hilbench.sessions.record import RunInfo, Session
+from ui import theme
+from ui.control.station import Station
+from ui.control.steps import last_step_text
+from ui.control.watched import WatchedRun
+from ui.scope.trace import Trace
+
+_PHASES = ("Taking up the load", "Moving", "Holding", "Releasing the load", "Stopping")
+
+
+class Words(NamedTuple):
+    verdict: str
+    tone: str
+    reason: str
+    whose: str = ""
+
+
+READY = Words("READY", "muted", "Press Start to run the bench's move.")
+CONNECTING = Words("CONNECTING", "muted", "Checking the bench and the drive. Nothing is enabled yet.")
+STOPPING = Words("STOPPING", "warn", "Zeroing and disabling the drive.")
+
+
+def in_progress(station: Station, info: RunInfo, trace: Trace) -> Words:
+    phase, now = _PHASES[int(trace[Column.PHASE][-1])] if trace.count else "Starting", max(trace.span[1], 0)
+    verdict, whose = "RUNNING", ""
+    words = f"{phase}: {now:.1f} of {info.move_s:g} s."
+    if station.watched and station.leash:
+        whose = station.leash.title
+        words = f"{run_name(station.watched)}. {'It has ended.' if station.watched.session else words}"
+    elif info.served:
+        waiting = "" if phase == "Moving" else " No master has enabled the drive yet."
+        verdict, words = "SERVING", f"A virtual axis is on {(info.link or {})['address']}.{waiting}"
+    elif station.manual:
+        words = "Under manual control." if phase == "Moving" else f"{phase}."
+    elif period_s := station.step_period_s:
+        verdict = "STEPPING"
+        words = f"{last_step_text(trace, period_s, now)} Change the gains, and watch the next step.".strip()
+        words = words if phase == "Moving" else f"{phase}."
+    return Words(verdict, "", " ".join([words, *info.warnings[:1]]), whose)
+
+
+def judged(session: Session, whose: str = "") -> Words:
+    warnings = warnings_of(session) + session.damage
+    more = f" Warnings: {len(warnings)}, among the events." if warnings else ""
+    return Words(
+        session.verdict.upper(), theme.outcome_tone(session.verdict), session.result.reason + more, whose
+    )
+
+
+def out_of_date(words: Words, changes: str) -> Words:
+    reason = f"Changed since this run: {changes}. Run it again. It had been {words.verdict}: {words.reason}"
+    return Words("OUT OF DATE", "warn", reason)
+
+
+def stepped(session: Session, trace: Trace, period_s: float) -> Words:
+    """Stop is the usual end of a repeating step, and no abort. A trip or an emergency stop is one."""
+    ending = session.result.ending
+    stop_s = min(
+        (event.time_s for event in session.events if event.text == "controlled stop"), default=math.inf
+    )
+    if not ending or not (ending.cause == "completed" or ending.reason.startswith("stopped by the operator")):
+        return judged(session, "repeating step")
+    last = last_step_text(trace, period_s, min(stop_s, session.info.move_s))
+    return Words(
+        "STOPPED",
+        "muted",
+        f"{last} Steps judge nothing: Start runs the bench's move.".strip(),
+        "repeating step",
+    )
+
+
+def studied(title: str, last: WatchedRun) -> Words:
+    """A study's last run may pass where the study does not."""
+    broken = last.session and last.session.verdict not in ("pass", "fail")
+    ended = f" It was stopped: {last.session.result.reason}" if broken and last.session else ""
+    reason = f"The findings are under Studies. These traces are of its {run_name(last)}.{ended}"
+    return Words("STOPPED" if broken else "ENDED", "bad" if broken else "muted", reason, title)
+
+
+def run_name(run: WatchedRun) -> str:
+    name = session_key(run.info, "name")
+    return f"run {run.number}{f', “{name}”' if name else ''}"
