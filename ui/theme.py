@@ -74,7 +74,7 @@ QLabel#banner[tone="armed"] { background: #f0b429; color: #1b1400; }
 QLabel#banner[tone="live"] { background: #c4160c; color: white; }
 QLabel#tag { background: $base; border: 1px solid $faint; padding: 2px 4px; }
 QLabel#outdated { background: #f0b429; color: #1b1400; border-radius: 4px; padding: 3px 8px; }
-QLabel#reading { font-size: 11pt; font-weight: bold; }
+QLabel#reading { font-weight: bold; }
 QFrame#hair { background: $faint; }
 QFrame#card { background: $base; border: 1px solid $border; border-radius: 6px; }
 QLineEdit { background: $base; border: 1px solid $border; border-radius: 3px; padding: 2px; }
@@ -111,6 +111,9 @@ QListView#sections::item { padding: 4px 6px; }
 QHeaderView { background: $base; }
 QHeaderView::section { background: $base; color: $muted; border: none; border-bottom: 1px solid $border;
     padding: 2px 5px; }
+QMenu { background: $base; border: 1px solid $border; padding: 2px; }
+QMenu::item:selected { background: $accent; color: $on_accent; }
+QMenu::item:disabled { color: $faint; }
 QSplitter::handle { background: $window; }
 """)
 

@@ -141,7 +141,7 @@ class Window(QMainWindow):
                 ("&Start", "F5", self.start.click),
                 ("Take &manual control", "Shift+F5", self._take_control),
                 ("Serve a &virtual axis", "Ctrl+F5", self._serve),
-                ("&Repeat a step", "Alt+F5", self._repeat_step),
+                ("&Repeat a step", "Ctrl+T", self._repeat_step),
                 ("&Fast simulation, on or off", "", self.hurry.click),
                 ("S&top", "F6", self.stop.click),
                 ("&Emergency stop\tEsc", "", self.station.abort),

@@ -44,9 +44,9 @@ def test_probe_reset_confirmation_and_the_emergency_button(user, drive):
     found = dict(connection.findings.texts())
     assert "temperature" in found["Fault"] and found["Round trip"].endswith("ms")
     window.go_to("Run")
-    assert "temperature" in user.page.drive_fault.text()
-    user.click(user.page.reset)
-    user.until(lambda: user.page.drive_fault.text().startswith("No fault"))
+    assert "temperature" in user.page.drive.fault.text()
+    user.click(user.page.drive.reset)
+    user.until(lambda: user.page.drive.fault.text() == "None")
 
     user.click(window.start)
     assert "A real motor will turn" in user.dialog().text()
@@ -55,7 +55,8 @@ def test_probe_reset_confirmation_and_the_emergency_button(user, drive):
     assert window.banner.text().startswith("A REAL MOTOR CAN MOVE")
     user.until_time(-0.8)
     assert drive.servo.enabled
-    assert user.page.machine.health[Column.LATENESS].text().endswith("s")
+    user.until(lambda: user.page.machine.health[Column.LATENESS].text().endswith("s"))
+    assert user.page.drive.state.text() == "ENABLED"
     user.qtbot.mousePress(window.emergency, Qt.LeftButton)
 
     done = acts(user.logged())
@@ -82,6 +83,7 @@ def test_a_lost_link_leaves_an_alarm_until_a_probe_finds_the_drive_off(user, dri
     assert (session.verdict, session.result.ending.drive_disabled) == ("aborted", False)
     assert not drive.servo.enabled
     assert user.window.banner.text().startswith("A REAL MOTOR MAY MOVE")
+    assert user.page.drive.state.text() == "NOT CONFIRMED OFF"
     drive.receive = hear
     user.window.commands["Probe the drive"].trigger()
     user.until(lambda: "not enabled" in user.window.banner.text())
@@ -103,6 +105,8 @@ def test_a_study_on_a_real_drive_is_asked_for_and_can_be_stopped(user, drive, ho
     user.answer("Enable the drive")
     user.until(lambda: drive.servo.enabled)
     assert window.banner.text().startswith("A REAL MOTOR CAN MOVE")
+    user.until(lambda: user.scope.trace.count)
+    assert (user.page.verdict.text(), user.page.drive.state.text()) == ("RUNNING", "ENABLED")
     if how == "emergency stop":
         user.qtbot.keyClick(window, Qt.Key_Escape)
     wait_for(lambda: not drive.servo.enabled)

@@ -40,14 +40,14 @@ def test_escape_stops_a_move_while_a_dialog_has_the_focus(user):
     session = user.logged()
     assert (session.verdict, session.result.ending.drive_disabled) == ("aborted", True)
     assert acts(session) == ["emergency stop"]
-    assert user.page.last_verdict.text() == "Last run: ABORTED"
+    assert (user.page.verdict.text(), user.page.drive.state.text()) == ("ABORTED", "Disabled; it confirmed")
 
 
 def test_gains_trigger_and_a_cut_link_in_one_run(user):
     user.start(EMULATED | LONG_MOVE)
     user.until_time(0.5)
     gains = user.page.gains
-    user.page.tabs.setCurrentWidget(gains)
+    user.page.tabs.setCurrentWidget(user.page.tuning)
     user.type(gains.editors["position_gain_per_s"], "1,5")
     assert "decimal point" in gains.problem.text()
     user.type(gains.editors["position_gain_per_s"], "2.5")
@@ -89,7 +89,9 @@ def test_manual_control_and_a_window_that_freezes_in_a_jog(qtbot, tmp_path, monk
     user.window.commands["Take manual control"].trigger()
     user.until_time(0)
     manual, angle = user.page.manual, lambda: user.scope.trace[Column.POSITION][-1]
-    manual.speed.setValue(80)
+    user.until(manual.go.isEnabled)
+    user.type(manual.speed, "4.5")
+    assert manual.speed.text() == "4.5 deg/s"
     manual.target.setValue(-3)
     user.click(manual.go)
     user.until(lambda: abs(angle() + 3) < 0.05)
@@ -105,11 +107,9 @@ def test_manual_control_and_a_window_that_freezes_in_a_jog(qtbot, tmp_path, monk
 
     session = user.logged()
     user.leave()
-    assert list(dict.fromkeys(acts(session))) == [
-        "go to -3 deg at 80 % speed",
-        "jog up at 80 % speed",
-        "jog released",
-    ]
+    done = [act.partition(" at ")[0] for act in dict.fromkeys(acts(session))]
+    assert done == ["go to -3 deg", "jog up", "jog released"]
+    assert np.gradient(session["angle_ref_deg"], session["time_s"]).max() == pytest.approx(4.5, rel=1e-4)
     assert "stopped answering" in session.result.reason
     assert session.result.ending.drive_disabled
     moving = session["time_s"][np.abs(np.gradient(session["angle_ref_deg"])) > 0]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from hilbench.sessions.channels import Column
 from tests.sessions.synthetic import make_info
-from ui.scope.panels import error_band
+from ui.scope.marks import error_band
 from ui.scope.spectrum import amplitude_spectrum
 from ui.scope.trace import LiveTrace, Trace
 from ui.scope.trigger import first_crossing

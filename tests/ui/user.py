@@ -2,7 +2,9 @@
 
 import threading
 
-from PyQt5.QtCore import QEvent, QSettings, Qt
+import pyqtgraph as pg
+from PyQt5.QtCore import QEvent, QPoint, QPointF, QSettings, Qt
+from PyQt5.QtGui import QMouseEvent, QWheelEvent
 from PyQt5.QtWidgets import QApplication, QDialog, QLineEdit
 
 from hilbench.logs.reader import open_session
@@ -25,6 +27,9 @@ PATIENT_REAL_TIME = {
     **LONG_MOVE,
 }
 _GIVE_UP_MS = 120_000
+
+# pyqtgraph would drop a move of the mouse that comes within 10 ms of the last.
+pg.setConfigOption("mouseRateLimit", 0)
 
 
 class User:
@@ -89,6 +94,48 @@ class User:
         self.window.workspace.edit(keys)
         self.click(self.window.start)
 
+    def study(self, view):
+        self.window.go_to("Studies")
+        self.window.studies.setCurrentWidget(view)
+        self.click(view.run)
+        return view
+
+    def open(self, log):
+        """Returns once the scope has drawn it."""
+        self.window.files.open(log)
+        self.until(lambda: self.page.session and self.scope.panels[0].vb.width() > 400)
+        self.qtbot.wait(1)
+        self.scope.refresh()
+
+    def pixel(self, plot, x, y):
+        """Where on its canvas a plot shows this point."""
+        return plot.scene().views()[0].mapFromScene(plot.vb.mapViewToScene(QPointF(x, y)))
+
+    def colours_near(self, plot, x, y, reach=1):
+        """Those on the screen, above and below this point."""
+        image, at = plot.scene().views()[0].grab().toImage(), self.pixel(plot, x, y)
+        return {image.pixelColor(at.x(), at.y() + step).name() for step in range(-reach, reach + 1)}
+
+    def mouse(self, plot, kind, at, buttons=Qt.NoButton, keys=Qt.NoModifier):
+        viewport = plot.scene().views()[0].viewport()
+        pressed = Qt.NoButton if kind == QEvent.MouseMove else Qt.LeftButton
+        event = QMouseEvent(kind, QPointF(at), QPointF(viewport.mapToGlobal(at)), pressed, buttons, keys)
+        QApplication.sendEvent(viewport, event)
+
+    def drag(self, plot, start, end, keys=Qt.NoModifier):
+        start, end = self.pixel(plot, *start), self.pixel(plot, *end)
+        self.mouse(plot, QEvent.MouseMove, start, keys=keys)
+        self.mouse(plot, QEvent.MouseButtonPress, start, Qt.LeftButton, keys)
+        for at in ((start + end) / 2, end):
+            self.mouse(plot, QEvent.MouseMove, at, Qt.LeftButton, keys)
+        self.mouse(plot, QEvent.MouseButtonRelease, end, keys=keys)
+
+    def wheel(self, plot, at, keys=Qt.NoModifier):
+        viewport = plot.scene().views()[0].viewport()
+        places = QPointF(at), QPointF(viewport.mapToGlobal(at))
+        turn = QWheelEvent(*places, QPoint(), QPoint(0, 600), Qt.NoButton, keys, Qt.NoScrollPhase, False)
+        QApplication.sendEvent(viewport, turn)
+
     def until_time(self, time_s):
         def reached():
             # A trace with no row yet ends at 0, which is later than the start of a run.
@@ -107,3 +154,10 @@ class User:
 
 def acts(session):
     return [event.text for event in session.events if event.kind == "operator"]
+
+
+def by_heading(table):
+    """Its columns by their headings. An overlay's column is named after the one before it."""
+    names = [table.horizontalHeaderItem(place).text() for place in range(table.columnCount())]
+    names = [f"{names[n - 1]} overlay" if name == "overlay" else name for n, name in enumerate(names)]
+    return dict(zip(names, map(list, zip(*table.texts(), strict=True)), strict=True))

@@ -19,6 +19,7 @@ _SMOOTHED_S = 0.05
 _SILENT_MS = 250
 _HOT_PERCENT, _NEAR_LIMIT = 90.0, 0.95
 _ASKING = "Waiting for your answer"
+_ENABLED = {"real": "ENABLED", "emulated": "Enabled (emulated)", "simulation": "Simulated"}
 _READINGS = {
     "Speed": "As the drive reports it, referred to the machine's motor.",
     "Torque": "As the drive reports it, referred to the machine's motor.",
@@ -37,6 +38,7 @@ class DrivePanel(QFrame):
         self.state, self.fault = Lines(1), Lines(2)
         self.fault.setAlignment(Qt.AlignTop)
         self.reset = tool("Reset", reset, "Clear a latched fault. The drive stays disabled.")
+        self.reset.setFocusPolicy(Qt.NoFocus)
         words, numbers = QGridLayout(), QGridLayout()
         for number, (name, value) in enumerate((("Drive", self.state), ("Fault", self.fault))):
             words.addWidget(Label(name, "muted"), number, 0, Qt.AlignTop)
@@ -53,6 +55,7 @@ class DrivePanel(QFrame):
             numbers.setColumnStretch(number, 4 if name == "Heat" else 6)
         for grid in (words, numbers):
             grid.setVerticalSpacing(1)
+            grid.setHorizontalSpacing(6)
         self.setLayout(column(words, numbers, margin=6))
         self.layout().setSpacing(0)
         station.changed.connect(self._show_state)
@@ -65,7 +68,7 @@ class DrivePanel(QFrame):
 
     def show_start(self, info: RunInfo) -> None:
         self._info, self._was_probed = info, False
-        self._tell("Starting", "", "None", "")
+        self._tell(_ENABLED[info.mode], "", "None", "")
 
     def show_now(self, trace: Trace) -> None:
         if not (info := self._info) or not trace.count:
@@ -90,9 +93,7 @@ class DrivePanel(QFrame):
         elif info.served:
             self.state.say("Under its master" if phase == Phase.MOVE else "Waiting for its master", "")
         else:
-            self.state.say(
-                {"real": "ENABLED", "emulated": "Enabled (emulated)"}.get(info.mode, "Simulated"), ""
-            )
+            self.state.say(_ENABLED[info.mode], "")
 
     def show_end(self, session: Session | None) -> None:
         """None for a run whose end is not known."""

@@ -30,6 +30,7 @@ class ManualControls(QWidget):
             "Take manual control", take_control, "Enable the drive and hold the load (Shift+F5)."
         )
         self.speed, self.target = Number(0, 0, 1e9), Number(30, -1e9, 1e9, "deg")
+        self.speed.setSpecialValueText("–")
         self.jogs = {-1: QPushButton("▼ Jog down"), 1: QPushButton("▲ Jog up")}
         # The loop lets each jog lapse, so one ends by itself if this timer stops.
         self._repeat = QTimer(self)
@@ -87,6 +88,7 @@ class ManualControls(QWidget):
         self._top, unit = found
         if found != self._earlier_top:
             self._earlier_top, decimals = found, max(0, 3 - math.floor(math.log10(self._top)))
+            self.speed.setSpecialValueText("")
             self.speed.setDecimals(decimals)
             self.speed.setRange(10.0**-decimals, math.floor(self._top * 10**decimals) / 10**decimals)
             self.speed.setValue(float(f"{_USUAL_SHARE * self._top:.1e}"))

@@ -1,6 +1,5 @@
 """What the Run page says of a run. Only a run of the open bench, as that is now, gets a verdict by itself."""
 
-import math
 from typing import NamedTuple
 
 from hilbench.sessions.channels import Column
@@ -8,8 +7,9 @@ from hilbench.sessions.describe import session_key, warnings_of
 from hilbench.sessions.record import RunInfo, Session
 from ui import theme
 from ui.control.station import Station
-from ui.control.steps import last_step_text
+from ui.control.steps import steps_text
 from ui.control.watched import WatchedRun
+from ui.scope.marks import stopped_at
 from ui.scope.trace import Trace
 
 _PHASES = ("Taking up the load", "Moving", "Holding", "Releasing the load", "Stopping")
@@ -31,6 +31,8 @@ def in_progress(station: Station, info: RunInfo, trace: Trace) -> Words:
     phase, now = _PHASES[int(trace[Column.PHASE][-1])] if trace.count else "Starting", max(trace.span[1], 0)
     verdict, whose = "RUNNING", ""
     words = f"{phase}: {now:.1f} of {info.move_s:g} s."
+    if info.outlook.get("survey"):
+        words = "Measuring the drive on its free shaft, which leaves no traces."
     if station.watched and station.leash:
         whose = station.leash.title
         words = f"{run_name(station.watched)}. {'It has ended.' if station.watched.session else words}"
@@ -41,7 +43,8 @@ def in_progress(station: Station, info: RunInfo, trace: Trace) -> Words:
         words = "Under manual control." if phase == "Moving" else f"{phase}."
     elif period_s := station.step_period_s:
         verdict = "STEPPING"
-        words = f"{last_step_text(trace, period_s, now)} Change the gains, and watch the next step.".strip()
+        words = steps_text(trace, period_s, station.live.events if station.live else [], now)
+        words = words or "Change the gains under Tune, and watch the next step."
         words = words if phase == "Moving" else f"{phase}."
     return Words(verdict, "", " ".join([words, *info.warnings[:1]]), whose)
 
@@ -62,12 +65,9 @@ def out_of_date(words: Words, changes: str) -> Words:
 def stepped(session: Session, trace: Trace, period_s: float) -> Words:
     """Stop is the usual end of a repeating step, and no abort. A trip or an emergency stop is one."""
     ending = session.result.ending
-    stop_s = min(
-        (event.time_s for event in session.events if event.text == "controlled stop"), default=math.inf
-    )
     if not ending or not (ending.cause == "completed" or ending.reason.startswith("stopped by the operator")):
         return judged(session, "repeating step")
-    last = last_step_text(trace, period_s, min(stop_s, session.info.move_s))
+    last = steps_text(trace, period_s, session.events, min(stopped_at(session.events), session.info.move_s))
     return Words(
         "STOPPED",
         "muted",

@@ -13,6 +13,7 @@ from ui.widgets import Lines, tip
 from ui.workspace import Workspace
 
 _PRESSES = (QEvent.MouseButtonPress, QEvent.MouseButtonDblClick)
+_STEPS = "This is the repeating step, and not the bench's move. Stop ends it."
 
 
 class Banner(Lines):
@@ -132,6 +133,7 @@ class Confirmation(QObject):
             f"It says it is: {identity.get('product', '')} {identity.get('firmware', '')}",
             f"Coupling: {coupling_text(info)}",
             f"Loop: {clock_text(info)}\n",
+            *([_STEPS] if self._station.live and self._station.step_period_s else []),
             what_will_happen(info),
             *(f"\nWarning: {warning}" for warning in info.warnings),
         ]

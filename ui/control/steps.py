@@ -1,19 +1,21 @@
 """A step that repeats while the gains are changed, and the figures of each answer to it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from PyQt5.QtWidgets import QWidget
 
 from hilbench.bench.schema import Bench
 from hilbench.sessions.channels import Column
+from hilbench.sessions.record import Event
 from hilbench.studies.steps import LASTS_S, StepResponse, step_response, usual_step
 from ui.control.station import Station
+from ui.scope.marks import retuned_at
 from ui.scope.trace import Trace
 from ui.widgets import Label, Number, button, column, row
 from ui.workspace import Workspace
 
-# Of half a period: each step's rows are taken from this long before it.
+# Of half a period: each step's rows are taken from this long before it, or from three ticks.
 _LEAD = 0.02
 
 
@@ -28,7 +30,7 @@ class StepControls(QWidget):
         self.size_field.setToolTip("From where the bench's move starts.")
         self.period.setToolTip("There and back.")
         self.period.setMinimumWidth(56)
-        hint = f"To and fro while you change the gains: until Stop, or for {LASTS_S / 60:g} minutes (Alt+F5)."
+        hint = f"To and fro while you change the gains: until Stop, or for {LASTS_S / 60:g} minutes (Ctrl+T)."
         self.repeat = button("Repeat a step", lambda: use(self._start), hint)
         fields = row(Label("Step"), self.size_field, Label("every"), self.period, grow=self.size_field)
         self.setLayout(column(fields, self.repeat))
@@ -57,14 +59,25 @@ class StepControls(QWidget):
                 self.size_field.setSuffix(f" {machine[1]}")
 
 
-def last_step_text(trace: Trace, period_s: float, until_s: float) -> str:
-    """Of the last step out that was over by then. Friction and weight make the step back a different one."""
+def steps_text(trace: Trace, period_s: float, events: Sequence[Event], until_s: float) -> str:
+    """The last step that was over by then, and the last before the gains were changed."""
+    latest, changed_s = _last_step(trace, period_s, until_s), retuned_at(events, until_s)
+    earlier = None if changed_s is None else _last_step(trace, period_s, changed_s)
+    words = [f"Step {latest[0]}: {_worded(latest[1])}."] if latest else []
+    if earlier and earlier != latest:
+        words.append(f"Before the change: {_worded(earlier[1])}.")
+    return " ".join(words)
+
+
+def _last_step(trace: Trace, period_s: float, until_s: float) -> tuple[int, StepResponse] | None:
+    """Only steps out count, since friction and weight make the step back a different one."""
     number = math.floor(until_s / period_s - 0.5)
     start, half = number * period_s, period_s / 2
-    rows = trace.rows_between(start - _LEAD * half, start + (1 - _LEAD) * half)
+    lead = max(_LEAD * half, 3 * (trace.span[1] - trace.span[0]) / max(trace.count, 1))
+    rows = trace.rows_between(start - lead, start + half - lead)
     channels = (trace[each][rows] for each in (Column.TIME, Column.POSITION_REF, Column.ERROR))
     found = step_response(*channels) if number >= 0 else None
-    return f"Step {number + 1}: {_worded(found)}." if found else ""
+    return (number + 1, found) if found else None
 
 
 def _worded(found: StepResponse) -> str:

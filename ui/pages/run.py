@@ -202,7 +202,7 @@ class RunPage(QWidget):
         if self.isVisible() and now - self._posed_at > _POSE_EVERY_S:
             self._posed_at = now
             self.machine.show_instant(trace, math.inf, moving=True)
-        if trace.count and now - self._worded_at > _WORDS_EVERY_S:
+        if now - self._worded_at > _WORDS_EVERY_S:
             self._worded_at = now
             self._show_events(events)
             self.machine.show_limits(run.limits)

@@ -61,6 +61,5 @@ class Cursors(Table):
     def _fit_height(self) -> None:
         bar = self.horizontalScrollBar()
         rows = self._row_count * self.verticalHeader().defaultSectionSize()
-        self.setFixedHeight(
-            rows + self.fontMetrics().height() + 8 + bar.sizeHint().height() * (bar.maximum() > 0)
-        )
+        heading = max(self.horizontalHeader().sizeHint().height(), self.fontMetrics().height() + 8)
+        self.setFixedHeight(rows + heading + 4 + bar.sizeHint().height() * (bar.maximum() > 0))

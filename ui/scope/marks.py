@@ -15,7 +15,6 @@ EVENT_TONES = {"trip": "bad", "fault": "warn", "warning": "warn", "operator": "a
 
 _MOST_MARKS = 200
 _LABEL_CHARACTERS = 22
-_UNJUDGED = "not judged"
 
 
 class Band(NamedTuple):
@@ -53,6 +52,17 @@ def error_band(info: RunInfo) -> Band | None:
     return Band(-trip, trip, "trip") if trip else None
 
 
+def retuned_at(events: Sequence[Event], before_s: float) -> float | None:
+    """When the operator last changed a gain."""
+    changes = (each.time_s for each in events if each.kind == "operator" and each.text.startswith("set "))
+    return max((time_s for time_s in changes if time_s < before_s), default=None)
+
+
+def stopped_at(events: Sequence[Event]) -> float:
+    """When the operator pressed Stop; infinite if never."""
+    return min((each.time_s for each in events if each.text == "controlled stop"), default=math.inf)
+
+
 def paint_band(frame: Frame, band: Band, span: Span) -> None:
     # Dashes are counted from one fixed place, so that a strip painted later joins up with them.
     first, last = max(frame.x(span[0]), 0), min(frame.x(span[1]), frame.width)
@@ -60,18 +70,11 @@ def paint_band(frame: Frame, band: Band, span: Span) -> None:
         frame.rule(QLineF(first, frame.y(level), last, frame.y(level)), "bad", Qt.DashLine)
 
 
-def paint_unjudged(frame: Frame, stretches: list[Span], worded: bool) -> None:
-    painter = frame.painter
+def paint_unjudged(frame: Frame, stretches: list[Span]) -> None:
     for start, end in stretches:
-        first, last = max(frame.x(start), 0), min(frame.x(end), frame.width)
-        if max(first, frame.first) < min(last, frame.last):
-            place = QRectF(first, 0, last - first, frame.height)
-            painter.fillRect(place, theme.colour("shade"))
-            if worded:
-                _small_font(frame)
-                painter.setPen(theme.colour("muted"))
-                if place.width() > painter.fontMetrics().horizontalAdvance(_UNJUDGED.split()[1]) + 2:
-                    painter.drawText(place, Qt.AlignCenter | Qt.TextWordWrap, _UNJUDGED)
+        first, last = max(frame.x(start), frame.first), min(frame.x(end), frame.last)
+        if first < last:
+            frame.painter.fillRect(QRectF(first, 0, last - first, frame.height), theme.colour("shade"))
 
 
 def paint_events(frame: Frame, events: Sequence[Event], worded: bool) -> None:
@@ -84,7 +87,9 @@ def paint_events(frame: Frame, events: Sequence[Event], worded: bool) -> None:
             frame.rule(QLineF(x, 0, x, frame.height), role, Qt.DotLine)
         # An injection is followed by the fault's own event, which says the same.
         if worded and event.kind != "state" and not event.text.startswith("inject "):
-            _small_font(frame)
+            font = painter.font()
+            font.setPointSizeF(8)
+            painter.setFont(font)
             text = event.text[:_LABEL_CHARACTERS] + "…" * (len(event.text) > _LABEL_CHARACTERS)
             metrics = painter.fontMetrics()
             width = metrics.horizontalAdvance(text)
@@ -94,9 +99,3 @@ def paint_events(frame: Frame, events: Sequence[Event], worded: bool) -> None:
                 painter.setPen(theme.colour(role))
                 painter.drawText(QPointF(left, metrics.height() * (line + 1)), text)
                 free_from[line] = left + width + 6
-
-
-def _small_font(frame: Frame) -> None:
-    font = frame.painter.font()
-    font.setPointSizeF(8)
-    frame.painter.setFont(font)

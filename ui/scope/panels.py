@@ -10,12 +10,12 @@ from hilbench.sessions.channels import Channel, Column
 from hilbench.sessions.record import Event
 from ui.scope.axes import Axis
 from ui.scope.layouts import Layout
-from ui.scope.marks import Band, paint_band, paint_events, paint_unjudged
+from ui.scope.marks import Band, paint_band, paint_events, paint_unjudged, retuned_at
 from ui.scope.plots import Plot, draw, fitting_range, label_axis
 from ui.scope.sheet import EVERYWHERE, Curve, Frame, Span
 from ui.scope.trace import Trace
 
-SIDE_AXIS_WIDTH = 66
+SIDE_AXIS_WIDTH = 54
 
 _ADDED_COLOURS = ("green", "text", "gold", "sky", "warn")
 # New rows are drawn as they come, and thinned with the rest once there are this many.
@@ -35,7 +35,7 @@ class Scene(NamedTuple):
     until: float = math.inf
     growing: bool = False
     period: float | None = None
-    """Of a move that repeats: the cycle before is drawn under each."""
+    """Of a move that repeats. Under each cycle lies the last with other gains, or else the one before."""
 
 
 class _SideScale:
@@ -84,10 +84,12 @@ class Panel(Plot):
     def heading_words(self) -> list[tuple[str, str]]:
         scene, words = self._scene, []
         words += [("━ overlay", "purple")] if scene and scene.overlay else []
-        words += [("━ the cycle before", "muted")] if scene and scene.period and self._first else []
+        if scene and scene.period and self._first:
+            retuned = retuned_at(scene.events, math.inf) is not None
+            words.append(("━ before the change" if retuned else "━ the cycle before", "muted"))
         words += [(f"╍ {self._band}", "bad")] if self._band else []
-        own = super().heading_words()
-        return own[: len(own) - self.held] + words + own[len(own) - self.held :]
+        words += [("▒ not judged", "muted")] if self._first and not (scene and scene.period) else []
+        return super().heading_words() + words
 
     def refresh(self, scene: Scene) -> None:
         trace, before, self._scene = scene.trace, self._scene, scene
@@ -96,11 +98,7 @@ class Panel(Plot):
             *(id(trace), id(scene.overlay), id(scene.ideal), *scene[3:], trace.span[0], trace.judged[1]),
             *(*self.vb.state["viewRange"][0], self.vb.width(), self.held, trace.has_moved),
         )
-        if before is None or (before.overlay, before.band, before.period) != (
-            scene.overlay,
-            scene.band,
-            scene.period,
-        ):
+        if before is None or before.overlay is not scene.overlay or before[3:] != scene[3:]:
             self._band = scene.band if self.measured == Column.ERROR else None
             self.write_heading()
         self._mark_judged(scene)
@@ -137,9 +135,6 @@ class Panel(Plot):
                 return False
             curve.extend(times[new], values)
         self.sheet.update_between(float(times[new.start - 1]), float(times[-1]))
-        if self._first and times[-1] > self._judged[1]:
-            # The words on the grey move as it widens.
-            self.sheet.update_between(self._judged[1], float(times[-1]))
         return True
 
     def _redraw(self, scene: Scene) -> None:
@@ -154,11 +149,7 @@ class Panel(Plot):
         same = overlay.place_of(trace.channels[self.measured]) if overlay else None
         draw(self.overlay, *(overlay.curve(same, start, end, pixels) if overlay and same else nothing))
         self.overlay.coloured = overlay.judged if overlay else EVERYWHERE
-        period = scene.period or 0.0
-        times, values = (
-            trace.curve(self.measured, max(start - period, 0), end - period, pixels) if period else nothing
-        )
-        draw(self._before, times + period, values)
+        draw(self._before, *(self._earlier_cycle(scene, pixels) or nothing))
         ideal = scene.ideal if scene.ideal and scene.growing else {}
         planned = next((ideal[each] for each in ideal if each in self.lines and each not in self.read), None)
         if planned is None:
@@ -169,6 +160,18 @@ class Panel(Plot):
             draw(self._ahead, ideal[Column.TIME][ahead][::step], planned[ahead][::step])
         self._fit(scene, zoomed=end - start < 0.5 * (trace.span[1] - trace.span[0]))
         self.sheet.update()
+
+    def _earlier_cycle(self, scene: Scene, pixels: int) -> tuple[Samples, Samples] | None:
+        if not (period := scene.period):
+            return None
+        start, end = self.vb.state["viewRange"][0]
+        shown = math.floor((start + end) / 2 / period)
+        changed_s = retuned_at(scene.events, (shown + 1) * period)
+        if (earlier := (shown if changed_s is None else math.floor(changed_s / period)) - 1) < 0:
+            return None
+        rows = (earlier * period, (earlier + 0.999) * period)
+        times, values = scene.trace.curve(self.measured, *rows, pixels)
+        return times + (shown - earlier) * period, values
 
     def _fit(self, scene: Scene, zoomed: bool) -> None:
         aside = [curve for side in self._sides.values() for curve in side.curves]
@@ -191,7 +194,7 @@ class Panel(Plot):
         if unit not in self._sides:
             axis = Axis("right", self.vb)
             axis.setWidth(SIDE_AXIS_WIDTH)
-            label_axis(axis, unit, role)
+            label_axis(axis, "", role)
             self.layout.addItem(axis, 2, 3 + len(self._sides))
             self._sides[unit] = _SideScale(axis)
         return self._sides[unit]
@@ -202,7 +205,7 @@ class Panel(Plot):
             side.axis.setRange(*((end - curve.offset) / curve.scale for end in self.y_range))
 
     def _paint_backdrop(self, frame: Frame) -> None:
-        paint_unjudged(frame, self._unjudged, self._first)
+        paint_unjudged(frame, self._unjudged)
 
     def _paint_marks(self, frame: Frame) -> None:
         if band := self._band:

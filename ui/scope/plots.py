@@ -69,6 +69,7 @@ class Plot(pg.PlotItem):
         """Whether its range upwards is the user's choice."""
         self._title, self._unit, self._across = title, unit, across
         self._legend: list[Curve] = []
+        self._heading: list[str] = []
         self.hideButtons()
         # Cached text is blurred on a screen that scales by a fraction.
         if all(screen.devicePixelRatio().is_integer() for screen in QGuiApplication.screens()):
@@ -129,7 +130,7 @@ class Plot(pg.PlotItem):
         """The heading's words after the title, each with its colour."""
         named = [curve for curve in self._legend if curve.name]
         words = [(f"{'━' if c.style == Qt.SolidLine else '╍'} {c.name}", c.role) for c in named]
-        return words + [("fixed range", "warn")] * self.held
+        return [("fixed range", "warn")] * self.held + words
 
     def write_heading(self) -> None:
         words = [f'<b style="color:{theme.current().text}">{html.escape(self._title)}</b>']
@@ -137,6 +138,9 @@ class Plot(pg.PlotItem):
             f'<span style="color:{theme.colour(role).name()}">{html.escape(text)}</span>'
             for text, role in self.heading_words()
         ]
+        if words == self._heading:
+            return
+        self._heading = words
         # A long heading is cut off, and does not push the curves out of sight.
         self.titleLabel.updateMin = lambda: None
         self.titleLabel.item.document().setDocumentMargin(2)

@@ -31,11 +31,13 @@ class RangeBar(QWidget):
         self.setLayout(row(self.panel, *limits, self.fix, self.automatic, self.problem, None))
 
     def offer(self, panels: list[Panel]) -> None:
+        held = self._fixed | {(each.title, each.unit): each.y_range for each in self._panels if each.held}
         chosen, self._panels = self.panel.currentText(), panels
         self.panel.clear()
         self.panel.addItems([panel.title for panel in panels])
         self.panel.setCurrentText(chosen)
-        self.restore()
+        for panel in panels:
+            panel.hold(held.get((panel.title, panel.unit)))
         self._show_range()
 
     def restore(self) -> None:

@@ -4,6 +4,7 @@ pyqtgraph's own curves are each an item that is redrawn whole, which costs most 
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
@@ -34,12 +35,12 @@ def line_weight(ratio: float, screen_height: int) -> int:
 
 def pen(role: str, style: Qt.PenStyle = Qt.SolidLine, weight: int = 1) -> QPen:
     """One pixel wide and opaque: anything else is many times slower. `weight` lengthens the dashes."""
-    return _pen(theme.colour(role).rgb(), style, weight)
+    return _pen(getattr(theme.current(), role), style, weight)
 
 
 @lru_cache(maxsize=256)
-def _pen(rgb: int, style: Qt.PenStyle, weight: int) -> QPen:
-    made = QPen(QColor(rgb), 0, style)
+def _pen(colour: str, style: Qt.PenStyle, weight: int) -> QPen:
+    made = QPen(QColor(colour), 0, style)
     if style != Qt.SolidLine:
         made.setDashPattern([weight * length for length in made.dashPattern()])
     return made
@@ -60,11 +61,11 @@ class Frame(NamedTuple):
 
     def x(self, value: float) -> float:
         place = (value - self.across[0]) * self.width / (self.across[1] - self.across[0])
-        return min(max(place, -_FARTHEST_PIXEL), _FARTHEST_PIXEL)
+        return place if -_FARTHEST_PIXEL < place < _FARTHEST_PIXEL else math.copysign(_FARTHEST_PIXEL, place)
 
     def y(self, value: float) -> float:
         place = (self.up[1] - value) * self.height / (self.up[1] - self.up[0])
-        return min(max(place, -_FARTHEST_PIXEL), _FARTHEST_PIXEL)
+        return place if -_FARTHEST_PIXEL < place < _FARTHEST_PIXEL else math.copysign(_FARTHEST_PIXEL, place)
 
     def at(self, x: float) -> float:
         return self.across[0] + x * (self.across[1] - self.across[0]) / self.width
@@ -102,42 +103,47 @@ class Curve:
         self.xData, self.yData = np.concatenate([self.xData, x]), np.concatenate([self.yData, y])
 
     def paint(self, frame: Frame) -> None:
-        first, last = max(frame.x(self.shown[0]), frame.first), min(frame.x(self.shown[1]), frame.last)
-        begins, ends = (min(max(frame.x(end), first), last) for end in self.coloured)
-        role = f"pale_{self.role}" if self.broad else self.role
-        for left, right, each in ((first, begins, None), (begins, ends, role), (ends, last, None)):
+        exposed = frame.at(frame.first), frame.at(frame.last)
+        first, last = max(self.shown[0], exposed[0]), min(self.shown[1], exposed[1])
+        begins, ends = min(max(self.coloured[0], first), last), min(max(self.coloured[1], first), last)
+        role, grey = (f"pale_{self.role}", "border") if self.broad else (self.role, "faint")
+        for left, right, each in ((first, begins, grey), (begins, ends, role), (ends, last, grey)):
             if left < right:
-                self._paint_between(frame, left, right, each or ("border" if self.broad else "faint"))
+                self._paint_between(frame, left, right, each, cut=(left, right) != exposed)
 
-    def _paint_between(self, frame: Frame, left: float, right: float, role: str) -> None:
+    def _paint_between(self, frame: Frame, left: float, right: float, role: str, cut: bool) -> None:
         x, y, painter = self.xData, self.yData, frame.painter
-        if self.in_order:
-            first, last = x.searchsorted((frame.at(left - _STRIP_MARGIN), frame.at(right + _STRIP_MARGIN)))
-            x, y = x[max(first - 1, 0) : last + 1], y[max(first - 1, 0) : last + 1]
-        if len(x) < 2:
-            return
         (start, end), (low, high) = frame.across, frame.up
         across, up = frame.width / (end - start), frame.height / (high - low)
-        cut = left > frame.first or right < frame.last
+        if self.in_order:
+            margin = _STRIP_MARGIN / across
+            rows = slice(max(bisect_left(x, left - margin) - 1, 0), bisect_left(x, right + margin) + 1)
+            x, y = x[rows], y[rows]
+        if len(x) < 2:
+            return
         if cut:
             painter.save()
-            painter.setClipRect(QRectF(left, 0, right - left, frame.height), Qt.IntersectClip)
+            painter.setClipRect(
+                QRectF(frame.x(left), 0, (right - left) * across, frame.height), Qt.IntersectClip
+            )
         painter.setPen(pen(role, self.style, frame.weight))
-        for piece in _finite_pieces(y):
+        with np.errstate(over="ignore"):
+            xs, ys = (x - start) * across, (high - self.offset) * up - y * (self.scale * up)
+        for piece in _drawable_pieces(ys):
             line = pg.functions.create_qpolygonf(piece.stop - piece.start)
             points = pg.functions.ndarray_from_qpolygonf(line)
-            points[:, 0] = (x[piece] - start) * across
-            points[:, 1] = (high - self.offset) * up - y[piece].clip(-1e30, 1e30) * (self.scale * up)
-            points.clip(-_FARTHEST_PIXEL, _FARTHEST_PIXEL, out=points)
-            for shift in _shifts(frame.weight + 2 * self.broad, frame.ratio):
+            points[:, 0], points[:, 1] = xs[piece], ys[piece]
+            for shift in _shifts(frame.weight * (3 if self.broad else 1), frame.ratio):
                 painter.drawPolyline(line.translated(*shift) if any(shift) else line)
         if cut:
             painter.restore()
 
 
-def _finite_pieces(values: Samples) -> list[slice]:
-    if (finite := np.isfinite(values)).all():
-        return [slice(0, len(values))]
+def _drawable_pieces(pixels: Samples) -> list[slice]:
+    """Between the gaps. Pixels that are too far off are brought nearer."""
+    if np.abs(pixels).max() < _FARTHEST_PIXEL:
+        return [slice(0, len(pixels))]
+    finite = ~np.isnan(pixels.clip(-_FARTHEST_PIXEL, _FARTHEST_PIXEL, out=pixels))
     edges = np.flatnonzero(np.diff(finite, prepend=False, append=False)).tolist()
     return [slice(first, last) for first, last in zip(edges[::2], edges[1::2], strict=True)]
 
@@ -157,6 +163,7 @@ class Sheet(QGraphicsWidget):
         self.marks: Callable[[Frame], None] = lambda frame: None
         """These two paint under the grid, and between the grid and the curves."""
         self._box, self._logarithmic = box, logarithmic
+        self._grid: tuple[object, list[QLineF]] = (None, [])
         self.setZValue(-1)
         self.setFlag(QGraphicsItem.ItemUsesExtendedStyleOption)
         self.setAcceptedMouseButtons(Qt.NoButton)
@@ -182,10 +189,12 @@ class Sheet(QGraphicsWidget):
         first, last = exposed.left() - 1, exposed.right() + 1
         frame = Frame(painter, (start, end), (low, high), width, height, first, last, ratio, weight)
         self.backdrop(frame)
-        xs = [x for at, _ in self.ticks_across() if first <= (x := frame.x(at)) <= last]
-        ys = [frame.y(at) for at, _ in ticks(low, high, height, True)]
+        if self._grid[0] != (size := (start, end, low, high, width, height)):
+            upright = [QLineF(x := frame.x(at), 0, x, height) for at, _ in self.ticks_across()]
+            level = [QLineF(0, y := frame.y(at), width, y) for at, _ in ticks(low, high, height, True)]
+            self._grid = size, upright + level
         painter.setPen(pen("grid"))
-        painter.drawLines([*(QLineF(x, 0, x, height) for x in xs), *(QLineF(first, y, last, y) for y in ys)])
+        painter.drawLines(self._grid[1])
         frame.rule(QLineF(first, height - 1, last, height - 1), "border")
         self.marks(frame)
         for curve in self.curves:

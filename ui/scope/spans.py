@@ -3,6 +3,7 @@
 import math
 
 from hilbench.sessions.record import RunInfo
+from ui.scope.marks import stopped_at
 from ui.scope.panels import Scene
 from ui.scope.sheet import Span
 from ui.widgets import Choice
@@ -51,5 +52,4 @@ class SpanChoice(Choice):
 
 
 def _steps_end(scene: Scene, info: RunInfo | None) -> float:
-    stops = [event.time_s for event in scene.events if event.text == "controlled stop"]
-    return min([*stops, scene.trace.judged[1], info.move_s if info else math.inf])
+    return min(stopped_at(scene.events), scene.trace.judged[1], info.move_s if info else math.inf)

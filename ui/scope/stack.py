@@ -85,7 +85,7 @@ class Stack(QWidget):
         if mouse and lines:
             self.tag.say("\n".join(lines))
             self.tag.adjustSize()
-            seen, size = self.canvas.visibleRegion().boundingRect(), self.tag.size()
+            seen, size = self.scroller.viewport().rect().translated(-self.canvas.pos()), self.tag.size()
             fits = mouse.x() + _TAG_GAP + size.width() < seen.right()
             x = mouse.x() + _TAG_GAP if fits else mouse.x() - _TAG_GAP - size.width()
             self.tag.move(max(x, 0), min(mouse.y() + _TAG_GAP, seen.bottom() - size.height()))

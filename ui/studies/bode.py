@@ -18,6 +18,7 @@ from ui.workspace import Workspace
 if TYPE_CHECKING:
     from hilbench.studies.bode import FrequencyResponse
 
+_APPLIED = "The suggested gains are in the bench. Run measures with them, and Start runs the move."
 _GAINS = {
     "position_gain_per_s": "Position gain (1/s)",
     "speed_gain_nm_s": "Speed gain (N·m·s)",
@@ -90,6 +91,10 @@ class BodeView(StudyView):
     def check_date(self) -> None:
         super().check_date()
         self.plot.dim(bool(self.outdated.text()))
+        if self.findings and self.result:
+            bench, changes = self.workspace.document, self.result.changes
+            applied = changes and all(bench.get(key) == value for key, value in changes.items())
+            self.message.say(_APPLIED if applied and not self.is_current else self.findings.reason)
 
     def _show_unit(self) -> None:
         self._place.say(f"At ({self.workspace.unit})")
@@ -98,9 +103,6 @@ class BodeView(StudyView):
         self.workspace.flushing.emit()
         if self.is_current and self.result:
             self.workspace.edit(self.result.changes)
-            self.message.say(
-                "The suggested gains are in the bench. Run measures with them, and Start runs the move."
-            )
 
     def _enable(self) -> None:
         super()._enable()

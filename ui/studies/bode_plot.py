@@ -140,14 +140,18 @@ class BodePlot(QWidget):
         levels = {"open": (0.0, -180.0), "closed": (-3.0, None)}.get(name.rpartition(" ")[2], (None, None))
         if number < 2 and (level := levels[number]) is not None:
             frame.rule(QLineF(0, frame.y(level), frame.width, frame.y(level)), "muted", Qt.DashLine)
-            frame.painter.drawText(QPointF(4, frame.y(level) - 3), f"{level:g} {self.plots[number].unit}")
+            frame.painter.drawText(
+                QPointF(frame.width - 64, frame.y(level) - 4), f"{level:g} {self.plots[number].unit}"
+            )
         for mode in now.modes if now and not self._dimmed else ():
             for hertz, role in ((mode.antiresonance_hz, "green"), (mode.resonance_hz, "orange")):
                 x = frame.x(float(np.log10(hertz)))
                 frame.rule(QLineF(x, 0, x, frame.height), role, Qt.DotLine)
                 if number == 0:
                     frame.painter.setPen(theme.colour(role))
-                    frame.painter.drawText(QPointF(x + 3, 12 if role == "green" else 26), f"{hertz:.3g} Hz")
+                    frame.painter.drawText(
+                        QPointF(x + 3, frame.height - (20 if role == "green" else 6)), f"{hertz:.3g} Hz"
+                    )
 
     def _switch_cursors(self) -> None:
         self.cursors.switch(self.cursors_button.isChecked(), *self.stack.view)
@@ -169,7 +173,7 @@ class BodePlot(QWidget):
             [
                 Toned(name, "muted"),
                 f"{values[0]:.4g}",
-                *(None if each is None else f"{each:.1f}" for each in values[1:]),
+                *(None if each is None else f"{each:z.1f}" for each in values[1:]),
             ]
             for name, values in (("A", a), ("B", b), ("B − A", gaps))
         )
@@ -179,6 +183,6 @@ class BodePlot(QWidget):
         for name, found in (("now", self._now.at(place)), ("before", self._before.at(place))):
             gain, phase, coherence = found
             if coherence is not None:
-                values = "not trusted" if gain is None else f"{gain:.1f} dB, {phase:.1f} deg"
+                values = "not trusted" if gain is None else f"{gain:z.1f} dB, {phase:.1f} deg"
                 lines.append(f"{name}  {values}, coherence {coherence:.2f}")
         return [f"{10**place:.4g} Hz", *lines] if lines else []
