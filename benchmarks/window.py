@@ -55,7 +55,7 @@ def _overrun_percent(session):
 
 
 def _live(window, frames, folder):
-    rates, with_window, without = [], [], []
+    rates, costs, with_window, without = [], [], [], []
     window.workspace.edit(_RUN)
     window.station.realtime = True
     for _ in range(_PAIRS):
@@ -63,15 +63,18 @@ def _live(window, frames, folder):
         window.start.click()
         _until(lambda: window.station.running or not window.station.busy)
         frames.times.clear()
+        worked = time.thread_time()
         _until(lambda: not window.station.running)
+        costs.append(1000 * (time.thread_time() - worked) / len(frames.times))
         rates.append((len(frames.times) - 1) / (frames.times[-1] - frames.times[0]))
         _until(lambda: not window.station.busy)
         with_window.append(_overrun_percent(window.run.session))
     alone, watched = statistics.median(without), statistics.median(with_window)
-    yield Figure("Window: frames during a 1 kHz real-time run", statistics.median(rates), "/s", at_least=30)
+    yield Figure("Window: frames during a 1 kHz real-time run", statistics.median(rates), "/s", at_least=60)
+    yield Figure("Window: processor time of a frame", statistics.median(costs), "ms")
     yield Figure("Window: overruns without it", alone, "%")
     yield Figure("Window: overruns with it", watched, "%")
-    yield Figure("Window: rise in overruns", watched - alone, "%", at_most=1)
+    yield Figure("Window: rise in overruns", watched - alone, "%", at_most=0.3)
 
 
 def _panning(window, frames, folder):

@@ -12,10 +12,16 @@ from tests.ui.user import PATIENT_REAL_TIME, User
 
 
 @pytest.fixture
-def user(qtbot, tmp_path, monkeypatch):
+def pace():
+    """Simulated seconds per second."""
+    return 8.0
+
+
+@pytest.fixture
+def user(qtbot, tmp_path, monkeypatch, pace):
     """At a window whose logs and settings are in an empty folder."""
     monkeypatch.chdir(tmp_path)
-    made = User(qtbot, tmp_path)
+    made = User(qtbot, tmp_path, pace)
     yield made
     made.leave()
 

@@ -5,7 +5,7 @@ import pytest
 from PyQt5.QtCore import Qt
 
 from hilbench.sessions.channels import Column
-from tests.ui.user import EMULATED, LONG_MOVE, User, acts
+from tests.ui.user import EMULATED, LONG_MOVE, acts
 
 
 def test_one_click_runs_the_reference_move_in_simulation_whatever_is_open(user):
@@ -82,9 +82,8 @@ def test_closing_the_window_stops_the_run_before_it_asks_anything(user):
     assert not user.window.isVisible()
 
 
-def test_manual_control_and_a_window_that_freezes_in_a_jog(qtbot, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    user = User(qtbot, tmp_path, pace=2.0)
+@pytest.mark.parametrize("pace", [2.0])
+def test_manual_control_and_a_window_that_freezes_in_a_jog(qtbot, user):
     user.window.workspace.edit(EMULATED)
     user.window.commands["Take manual control"].trigger()
     user.until_time(0)
@@ -106,7 +105,6 @@ def test_manual_control_and_a_window_that_freezes_in_a_jog(qtbot, tmp_path, monk
     assert live.wait(120)
 
     session = user.logged()
-    user.leave()
     done = [act.partition(" at ")[0] for act in dict.fromkeys(acts(session))]
     assert done == ["go to -3 deg", "jog up", "jog released"]
     assert np.gradient(session["angle_ref_deg"], session["time_s"]).max() == pytest.approx(4.5, rel=1e-4)

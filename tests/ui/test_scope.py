@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from PyQt5.QtCore import QEvent, QPoint, Qt
+from PyQt5.QtCore import QEvent, QPoint, QRectF, Qt
 from PyQt5.QtGui import QFontMetrics, QImage, QPainter
+from PyQt5.QtWidgets import QApplication
 
 from hilbench.sessions.channels import Channel, Column, channels_for
 from tests.sessions.synthetic import make_info, make_rows, write_log
@@ -119,8 +120,9 @@ def test_lines_are_twice_as_wide_on_a_4k_screen_however_it_is_scaled(user, scope
     ]
     image = QImage(scope.canvas.size() * 2, QImage.Format_RGB32)
     image.setDevicePixelRatio(2)
+    image.fill(Qt.white)
     painter = QPainter(image)
-    scope.render(painter, -scope.canvas.mapTo(scope, QPoint()))
+    scope.canvas.scene().render(painter, QRectF(scope.canvas.rect()), QRectF(scope.canvas.rect()))
     painter.end()
     at = user.pixel(scope.panels[3], 3.25, 50) * 2
     upwards = [image.pixelColor(at.x(), at.y() + step).name() for step in range(-6, 7)]
@@ -130,14 +132,14 @@ def test_lines_are_twice_as_wide_on_a_4k_screen_however_it_is_scaled(user, scope
 def test_a_growing_run_repaints_only_its_end_and_loses_no_spike(user, scope):
     rows, info, painted = make_rows(), make_info(), []
     rows[1200, Column.ERROR] = 0.5
-    trace, error = LiveTrace.for_run(info), scope.panels[1]
+    trace = LiveTrace.for_run(info)
     scope.show_trace(trace, info, growing=True)
     error = scope.panels[1]
     error.sheet.marks = lambda frame: painted.append(frame.last - frame.first)
     for block in np.array_split(rows[:1900], 100):
         trace.append(block)
         scope.advance([])
-        user.qtbot.wait(0)
+        QApplication.processEvents()
     assert np.median(painted) < 0.1 * error.vb.width()
     curve = error.lines[Column.ERROR]
     assert (curve.xData[-1], curve.yData.max()) == (rows[1899, 0], 0.5) and error.y_range[1] > 0.5

@@ -11,24 +11,35 @@ from hilbench.errors import InputError
 from hilbench.runs.run import run
 from hilbench.sessions.channels import Column
 from hilbench.studies.steps import step_response, stepping, usual_step
-from tests.ui.user import EMULATED, User, by_heading
+from tests.ui.user import EMULATED, by_heading
 
 SOFT = {"loop.speed_gain_nm_s": 0.15, "loop.speed_integral_gain_nm": 0.3, "loop.position_gain_per_s": 1}
 
 
-def test_from_a_soft_drive_to_a_tuned_and_passing_one_without_typing_a_gain(qtbot, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    # At this pace a move would never end, unless it is asked to run fast.
-    user = User(qtbot, tmp_path, pace=1e-3)
+@pytest.mark.parametrize("pace", [1e-3])
+def test_from_a_soft_drive_to_a_tuned_and_passing_one_without_typing_a_gain(user):
+    """At this pace a move would never end, unless it is asked to run fast."""
     window, bode, page = user.window, user.window.bode, user.page
     user.click(window.hurry)
     user.start(
-        EMULATED | SOFT | {"loop.rate_hz": 500, "loop.notch_hz": 200, "move.to_deg": 5, "move.duration_s": 3}
+        EMULATED
+        | SOFT
+        | {
+            "drive.rate_hz": 250,
+            "loop.rate_hz": 250,
+            "loop.notch_hz": 80,
+            "move.to_deg": 5,
+            "move.duration_s": 3,
+        }
     )
     soft = user.logged()
     assert page.verdict.text() == "FAIL"
 
     user.type(bode.numbers["from_hz"], "0.5")
+    user.study(bode)
+    user.until(lambda: not user.station.busy)
+    assert "No gains are suggested" in bode.message.text() and not bode.apply.isEnabled()
+    user.type(bode.numbers["from_hz"], "")
     user.until(user.study(bode).apply.isEnabled)
     suggested = bode.result.suggested
     user.click(bode.apply)
@@ -41,7 +52,6 @@ def test_from_a_soft_drive_to_a_tuned_and_passing_one_without_typing_a_gain(qtbo
     tuned = user.logged()
     assert (page.verdict.text(), tuned.info.mode, tuned.info.realtime) == ("PASS", "emulated", False)
     assert tuned.metrics["max_error_deg"] < soft.metrics["max_error_deg"] / 5
-    user.leave()
 
 
 def test_the_bode_plot_shows_the_open_loop_with_the_one_before_under_zoom_and_cursors(user):

@@ -31,7 +31,8 @@ from ui.tasks import Done, Failed, Tasks
 from ui.widgets import delayed
 from ui.workspace import Workspace
 
-_FRAME_MS = 16
+# A little more than 60 frames a second, so that a late one does not cost that rate.
+_FRAME_MS = 15
 # A study on simulated time shares this process, and would be slowed by every frame.
 _STUDY_FRAME_MS = 50
 # Of a study that makes hundreds of runs a second, only some can be shown.

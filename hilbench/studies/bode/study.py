@@ -104,6 +104,11 @@ class FrequencyResponse:
                 f"The model's resonance at {missed[0][1]:.4g} Hz was not found. It is too faint, too well "
                 f"damped, or too near the ends of the measured {frequency[0]:.3g} to {frequency[-1]:.3g} Hz."
             )
+        if not self.suggested:
+            notes.append(
+                "No gains are suggested, since too few lines of the loops could be trusted. A soft loop "
+                "needs longer to settle: lower --from-hz, or raise --amplitude."
+            )
         if self.suggested and "notch_hz" not in self.suggested and self.experiment.job.bench.loop.notch_hz:
             notes.append("The suggested gains need no notch: remove loop.notch_hz with them.")
         return notes
