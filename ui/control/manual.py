@@ -25,6 +25,7 @@ class ManualControls(QWidget):
         self._station, self._tasks = station, Tasks(newest_only=True)
         self._top: float | None = None
         """The speed at 100 %, once it is known for this run's machine."""
+        self._run: object = None
         self._earlier_top: tuple[float, str] | None = None
         self.take = button(
             "Take manual control", take_control, "Enable the drive and hold the load (Shift+F5)."
@@ -49,6 +50,7 @@ class ManualControls(QWidget):
         )
         hint = Label("Hold a jog button to move. Stop ends manual control.", "muted", wrap=True)
         self.setLayout(column(self.take, self._steering, hint, None, margin=4))
+        station.changed.connect(self._find_top_speed)
         station.changed.connect(self._enable)
         station.began.connect(self._show_unit)
         self._enable()
@@ -75,10 +77,13 @@ class ManualControls(QWidget):
 
     def _show_unit(self, info: RunInfo) -> None:
         self.target.setSuffix(f" {channels_for(info.load)[Column.POSITION].unit}")
-        self._top = None
-        if self._station.manual:
+
+    def _find_top_speed(self) -> None:
+        """While the drive is still being connected, so that the work takes no time from the loop."""
+        if (live := self._station.live) and live is not self._run and self._station.manual:
+            self._run, self._top, tables = live, None, live.job.bench.to_dict()
             self._tasks.start(
-                lambda: top_jog_speed(bench_from(dict(info.bench), Path.cwd(), "bench")),
+                lambda: top_jog_speed(bench_from(tables, Path.cwd(), "bench")),
                 self._offer_speeds,
                 lambda error: self.top_speed.say(str(error), "bad"),
             )

@@ -71,7 +71,7 @@ def stepped(session: Session, trace: Trace, period_s: float) -> Words:
     return Words(
         "STOPPED",
         "muted",
-        f"{last} Steps judge nothing: Start runs the bench's move.".strip(),
+        last or "No step was completed.",
         "repeating step",
     )
 

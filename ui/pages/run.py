@@ -7,6 +7,7 @@ import math
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import QSplitter, QTabWidget, QWidget
@@ -166,31 +167,37 @@ class RunPage(QWidget):
         if live and self._turn is not live:
             self._clear(narration.CONNECTING, live)
             self._inputs = self._workspace.inputs() if self._station.of_open_bench else None
+            if not (live.job.manual or self._station.step_period_s):
+                self._plan_ahead(live.job.bench.to_dict())
         elif live and live.state == "stopping":
             self._words = narration.STOPPING
         self._tell()
 
     def _watch(self, run: WatchedRun) -> None:
         self._clear(self._words, run)
+        if run.info.realtime and not run.info.steered:
+            self._plan_ahead(dict(run.info.bench))
         self._begin(run.info)
 
-    def _begin(self, info: RunInfo) -> None:
-        def show_ideal(channels: dict[Column, Samples]) -> None:
-            if self._live is trace:
-                self.scope.show_ideal(channels)
+    def _plan_ahead(self, tables: dict[str, Any]) -> None:
+        """As early as can be: the first time, this takes a processor from the loop for a second."""
 
+        def show(ideal: dict[Column, Samples]) -> None:
+            if self._turn is turn:
+                self.scope.show_ideal(ideal)
+
+        turn = self._turn
+        self._profiling.start(
+            lambda: ideal_channels(bench_from(tables, Path.cwd(), "bench")), show, lambda _: None
+        )
+
+    def _begin(self, info: RunInfo) -> None:
         self._live = trace = LiveTrace.for_run(info)
         self._worded_at, period = 0.0, self._station.step_period_s if self._station.live else None
         self._words = narration.in_progress(self._station, info, trace)
         self._tell()
         self._show_trace(trace, info, growing=True, period=period)
         self.drive.show_start(info)
-        if not (info.steered or period) and (self._station.live or info.realtime):
-            self._profiling.start(
-                lambda: ideal_channels(bench_from(dict(info.bench), Path.cwd(), "bench")),
-                show_ideal,
-                lambda _: None,
-            )
 
     def _advance(self, rows: Samples) -> None:
         station, trace, now = self._station, self._live, time.monotonic()

@@ -150,7 +150,7 @@ class Panel(Plot):
         draw(self.overlay, *(overlay.curve(same, start, end, pixels) if overlay and same else nothing))
         self.overlay.coloured = overlay.judged if overlay else EVERYWHERE
         draw(self._before, *(self._earlier_cycle(scene, pixels) or nothing))
-        ideal = scene.ideal if scene.ideal and scene.growing else {}
+        ideal = scene.ideal if scene.ideal and scene.growing and trace.count else {}
         planned = next((ideal[each] for each in ideal if each in self.lines and each not in self.read), None)
         if planned is None:
             draw(self._ahead, *nothing)

@@ -108,7 +108,8 @@ class Scope(QWidget):
     def show_trace(self, trace: Trace, info: RunInfo, *, growing: bool, period: float | None = None) -> None:
         """`period` is that of a move which repeats."""
         overlay = self.overlay if self.overlay and self.overlay.load == trace.load else None
-        self._scene, self._info = Scene(trace, overlay, band=error_band(info), growing=growing), info
+        ideal = self._scene.ideal if growing else None
+        self._scene, self._info = Scene(trace, overlay, ideal, error_band(info), growing=growing), info
         self.overlay_button.setVisible(overlay is not None)
         self.span.offer_cycles(period)
         if self._built_for != (trace.channels, info.coupling == "shadow"):
@@ -139,6 +140,7 @@ class Scope(QWidget):
         self.refresh()
 
     def show_ideal(self, ideal: dict[Column, Samples]) -> None:
+        """It may come before its run's trace, and is drawn with that."""
         self._scene = self._scene._replace(ideal=ideal)
 
     def advance(self, events: Sequence[Event], until: float = math.inf, *, growing: bool = True) -> None:

@@ -36,8 +36,8 @@ class SpanChoice(Choice):
         first, last = scene.trace.span
         now = min(last, scene.until)
         if period := self.period:
-            # Once the run is over, the last cycle that it completed.
-            cycles = now / period if scene.growing else min(now, _steps_end(scene, info)) / period - 1 + 1e-6
+            # Once the run is over, the cycle of the last step out that it completed.
+            cycles = now / period if scene.growing else min(now, _steps_end(scene, info)) / period - 0.5
             start = period * max(math.floor(cycles), 0)
             return start - _SHARE_BEFORE_CYCLE * period, start + period
         if math.isfinite(span := _SPANS_S[self.currentText()]):

@@ -57,7 +57,7 @@ class BodePlot(QWidget):
         super().__init__()
         self._results: tuple[FrequencyResponse | None, FrequencyResponse | None] = (None, None)
         self._now = self._before = _Lines.of(None)
-        self._dimmed = False
+        self._dimmed = self._zoomed = False
         self.response, self.overlaid = Choice(_RESPONSES), QCheckBox("Overlay the one before")
         self.response.setMinimumContentsLength(16)
         self.overlaid.setChecked(True)
@@ -75,7 +75,7 @@ class BodePlot(QWidget):
         self.stack.view = (-1.0, 3.0)
         self.stack.show_plots(self.plots, (5, 4, 1))
         self._soon = delayed(self, self._draw)
-        self.stack.moved.connect(lambda: self._soon.start())
+        self.stack.moved.connect(self._moved_by_hand)
         self.cursors.attach(self.plots)
         self.cursors.moved.connect(self._read)
         self.response.activated.connect(self._choose)
@@ -88,8 +88,8 @@ class BodePlot(QWidget):
 
     def show_responses(self, now: "FrequencyResponse | None", before: "FrequencyResponse | None") -> None:
         """A zoom stays, since the same part is usually wanted after each change of gains."""
-        first, self._results = before is None, (now, before)
-        self._choose(keep_zoom=not first)
+        self._results = now, before
+        self._choose(keep_zoom=self._zoomed)
 
     def dim(self, dimmed: bool) -> None:
         self._dimmed = dimmed
@@ -98,6 +98,7 @@ class BodePlot(QWidget):
         self._draw()
 
     def fit(self) -> None:
+        self._zoomed = False
         places = np.concatenate([self._now.place, self._before.place])
         if len(places):
             self.stack.set_view(float(places.min()) - 0.02, float(places.max()) + 0.02)
@@ -106,6 +107,10 @@ class BodePlot(QWidget):
         self._draw()
 
     def restyle(self) -> None:
+        self._soon.start()
+
+    def _moved_by_hand(self) -> None:
+        self._zoomed = True
         self._soon.start()
 
     def _choose(self, *_: object, keep_zoom: bool = False) -> None:
