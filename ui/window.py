@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PyQt5.QtCore import QByteArray, QEvent, QSettings, QSize, Qt
+from PyQt5.QtCore import QEvent, QSettings, Qt
 from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import (
     QCheckBox,
@@ -27,6 +27,7 @@ from ui import dialogs, theme
 from ui.control.safety import Acknowledge, Banner, Confirmation, EmergencyStop
 from ui.control.station import Station
 from ui.files import Files
+from ui.geometry import remember_layout, restore_layout
 from ui.menus import Entry, Submenu, add_menus
 from ui.pages.connection import ConnectionPage
 from ui.pages.history import HistoryPage
@@ -40,7 +41,6 @@ from ui.studies.suite import SuiteView
 from ui.widgets import button, column, holder, on_any_screen, row, tip
 from ui.workspace import Workspace, reference_document
 
-_FRAME = QSize(8, 40)
 _HURRY = (
     "Run a move on simulated time as fast as the computer can, with the same result. It does not apply in "
     "real time, under manual control or to a repeating step."
@@ -317,28 +317,14 @@ class Window(QMainWindow):
 
     def _restore(self) -> None:
         self._first_log_folder = self.workspace.log_folder
-        room = self.screen().availableGeometry().size() - _FRAME
-        self.resize(QSize(1600, 950).boundedTo(room))
-        if isinstance(geometry := self._settings.value("geometry"), QByteArray):
-            self.restoreGeometry(geometry)
-            # A size from a larger screen would put the emergency stop out of reach.
-            screen = self.screen().availableGeometry()
-            if not self.isMaximized() and not screen.contains(self.geometry()):
-                self.resize(self.size().boundedTo(screen.size() - _FRAME))
-                self.move(screen.topLeft())
-        for name, splitter in self._splitters().items():
-            if isinstance(state := self._settings.value(f"splitters/{name}"), QByteArray):
-                splitter.restoreState(state)
+        restore_layout(self, self._splitters(), self._settings)
         self.run.scope.choose_panels(str(self._settings.value("panels", "")))
 
     def _remember(self) -> None:
         settings = self._settings
-        settings.setValue("geometry", self.saveGeometry())
+        remember_layout(self, self._splitters(), settings)
         settings.setValue("theme", theme.name())
         settings.setValue("panels", self.run.scope.chosen_panels())
-        for name, splitter in self._splitters().items():
-            if sum(splitter.sizes()):
-                settings.setValue(f"splitters/{name}", splitter.saveState())
         if self.workspace.log_folder != self._first_log_folder:
             settings.setValue("log_folder", str(self.workspace.log_folder))
         settings.sync()

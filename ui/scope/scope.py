@@ -121,6 +121,8 @@ class Scope(QWidget):
         self.ranges.restore()
         self.pause.setChecked(False)
         self.refresh()
+        if not all(self.view[0] <= place <= self.view[1] for place in self.cursors.places):
+            self._switch_cursors()
 
     def clear(self) -> None:
         """The overlay stays, and so does a trigger that waits for the next run."""
