@@ -32,6 +32,10 @@ _GIVE_UP_MS = 120_000
 pg.setConfigOption("mouseRateLimit", 0)
 
 
+def _no_task_runs():
+    return all(thread.name != "hilbench task" for thread in threading.enumerate())
+
+
 class User:
     def __init__(self, qtbot, folder, pace=8.0):
         self.qtbot, self.folder = qtbot, folder
@@ -43,8 +47,12 @@ class User:
     def leave(self):
         self.window.quit()
         self.until(lambda: not self.window.isVisible())
-        self.until(lambda: all(thread.name != "hilbench task" for thread in threading.enumerate()))
-        self.qtbot.wait(1)
+        # The answer of one task may start the next.
+        while True:
+            self.until(_no_task_runs)
+            QApplication.sendPostedEvents(None, QEvent.MetaCall)
+            if _no_task_runs():
+                break
         self.window.deleteLater()
         QApplication.sendPostedEvents(None, QEvent.DeferredDelete)
 

@@ -36,6 +36,11 @@ def in_progress(station: Station, info: RunInfo, trace: Trace) -> Words:
     if station.watched and station.leash:
         whose = station.leash.title
         words = f"{run_name(station.watched)}. {'It has ended.' if station.watched.session else words}"
+    elif not trace.count:
+        verdict, words = (
+            "STARTING",
+            "Taking up the load." if info.mode == "simulation" else "Enabling the drive.",
+        )
     elif info.served:
         waiting = "" if phase == "Moving" else " No master has enabled the drive yet."
         verdict, words = "SERVING", f"A virtual axis is on {(info.link or {})['address']}.{waiting}"
