@@ -112,9 +112,11 @@ def test_a_study_is_out_of_date_while_its_bench_differs_even_if_edited_meanwhile
     assert "not valid" in sizing.outdated.text()
 
 
-def test_a_verdict_goes_out_of_date_with_its_bench_and_goes_when_the_next_run_is_asked_for(user):
-    page, workspace = user.page, user.window.workspace
+def test_a_verdict_goes_out_of_date_with_its_bench_and_goes_when_the_next_run_is_asked_for(passed):
+    user, page, workspace = passed, passed.page, passed.window.workspace
     user.start(SHORT_MOVE)
+    assert page.verdict.text() == "CONNECTING"
+    assert not (user.scope.trace.count or page.machine.limits.texts() or page.session)
     user.logged()
     assert (page.verdict.text(), page.headline.whose.text()) == ("PASS", "")
     workspace.edit({"limit[1].max": 1e-9})
@@ -123,10 +125,6 @@ def test_a_verdict_goes_out_of_date_with_its_bench_and_goes_when_the_next_run_is
     )
     workspace.undo()
     assert page.verdict.text() == "PASS" and not page.machine.limits.dimmed
-
-    user.click(user.window.start)
-    assert page.verdict.text() == "CONNECTING"
-    assert not (user.scope.trace.count or page.machine.limits.texts() or page.session)
 
 
 @pytest.mark.parametrize("headline", ["NOT RUN", "NOT OPENED"])
