@@ -151,16 +151,17 @@ def test_sizing_and_the_bode_plot(user):
     user.until(lambda: not sizing.picture.image.isNull())
     assert sizing.message.text().startswith("PASS") and sizing.table.texts()[0][0] == "Peak torque"
     bode = study(user, user.window.bode)
-    user.until(lambda: not bode.picture.image.isNull())
-    found = dict(bode.table.texts())
-    assert 1 < float(found["antiresonance_hz"]) < float(found["resonance_hz"])
+    user.until(lambda: bode.findings)
+    found = {row[0].strip(): row[2] for row in bode.table.texts()}
+    assert 1 < float(found["Anti-resonance (Hz)"]) < float(found["Resonance (Hz)"])
 
 
 def test_a_suite_runs_and_a_long_one_is_cancelled(user):
     suite, path = user.window.suite, user.folder / "suite.toml"
     path.write_text(SUITE.format(duration=3))
     user.type(suite.file, str(path))
-    user.until(study(user, suite).table.texts)
+    study(user, suite)
+    user.until(lambda: suite.findings)
     assert [row[:2] for row in suite.table.texts()] == [["Loose", "pass"], ["Tight", "fail"]]
 
     path.write_text(SUITE.format(duration=600))

@@ -53,6 +53,17 @@ class FrequencyResponse:
         return self.modes[0].antiresonance_hz if self.modes else None
 
     @property
+    def open_speed_loop(self) -> Curve | None:
+        """None where that loop is closed inside the drive."""
+        return self.speed_loop.opened() if _sets_speed_gains(self.session.info) else None
+
+    @property
+    def changes(self) -> dict[str, float | None]:
+        """The overrides that give a bench the suggested gains. They remove a notch that those do not need."""
+        keys: dict[str, float | None] = {"notch_hz": None, **self.suggested} if self.suggested else {}
+        return {f"loop.{key}": value for key, value in keys.items()}
+
+    @property
     def model_modes(self) -> list[tuple[float, float]]:
         """The model's anti-resonances and resonances at that place, in Hz."""
         chain = self.experiment.chain
@@ -92,6 +103,11 @@ class FrequencyResponse:
             notes.append(
                 f"The model's resonance at {missed[0][1]:.4g} Hz was not found. It is too faint, too well "
                 f"damped, or too near the ends of the measured {frequency[0]:.3g} to {frequency[-1]:.3g} Hz."
+            )
+        if not self.suggested:
+            notes.append(
+                "No gains are suggested, since too few lines of the loops could be trusted. A soft loop "
+                "needs longer to settle: lower --from-hz, or raise --amplitude."
             )
         if self.suggested and "notch_hz" not in self.suggested and self.experiment.job.bench.loop.notch_hz:
             notes.append("The suggested gains need no notch: remove loop.notch_hz with them.")
