@@ -14,7 +14,7 @@ from hilbench.rig.rig import Rig
 from hilbench.sessions.record import Event
 
 # The rest of the motor's speed is kept for the position correction.
-_USABLE_SPEED = 0.9
+USABLE_SPEED = 0.9
 _FAR = 1e12
 
 
@@ -96,5 +96,5 @@ class Steering:
             raise ValueError("the load can be steered only under manual control")
         if not 0 < speed_percent <= 100:
             raise ValueError("the speed must be above 0 and at most 100 %")
-        top = _USABLE_SPEED * plan.max_speed / plan.highest_ratio
+        top = USABLE_SPEED * plan.max_speed / plan.highest_ratio
         self._state.set(source=SEEK, target=target, seek_speed=top * speed_percent / 100, seek_until=until)

@@ -47,13 +47,13 @@ State = Literal["connecting", "ready", "running", "stopping", "ended"]
 RING_ROWS = 65_536
 
 # Quicker than the window's frames, so that each has new rows.
-_POLL_S = 0.0125
+_POLL_S = 0.01
 _FROZEN_S = 2.0
 """Beyond the watchdog's time."""
 _FROZEN_WITHOUT_MOTOR_S = 20.0
 _CANCEL_S = 1.0
 _EXIT_S = 30.0
-_UNREAD_BLOCKS = 5000
+_UNREAD_BLOCKS = 6000
 
 _overseer: ContextVar[Callable[["LiveRun"], object] | None] = ContextVar("overseer", default=None)
 

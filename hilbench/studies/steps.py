@@ -83,9 +83,9 @@ def step_response(time: Samples, reference: Samples, error: Samples) -> StepResp
 def top_jog_speed(bench: Bench) -> tuple[float, str]:
     """A jog at 100 %, with its unit: the load's, or the motor's if the machine is the user's code."""
     from hilbench.control.plan import make_plan
-    from hilbench.loop.steering import _USABLE_SPEED
+    from hilbench.loop.steering import USABLE_SPEED
 
-    rpm = _USABLE_SPEED * bench.motor.max_rpm
+    rpm = USABLE_SPEED * bench.motor.max_rpm
     try:
         plan = make_plan(bench, None, manual=True)
     except InputError:

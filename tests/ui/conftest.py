@@ -1,14 +1,25 @@
 import pytest
 
-pytest.importorskip("PyQt5.QtWidgets", exc_type=ImportError)
-
 from hilbench.bench.load import load_bench
 from hilbench.drives.native.emulator import NativeEmulator
 from hilbench.drives.registry import load_profile
 from hilbench.drives.servo import Servo, Shaft
 from hilbench.rig.emulated_motor import servo_settings
 from tests.links.served import served
-from tests.ui.user import PATIENT_REAL_TIME, User
+from tests.window_libraries import WHY_NO_WINDOW
+
+if not WHY_NO_WINDOW:
+    from PyQt5.QtGui import QDesktopServices
+
+    from tests.ui.user import PATIENT_REAL_TIME, User
+
+
+@pytest.fixture
+def browser(monkeypatch):
+    """The files that it was asked to open."""
+    opened = []
+    monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: not opened.append(url.toLocalFile()))
+    return opened
 
 
 @pytest.fixture

@@ -5,20 +5,12 @@ from dataclasses import replace
 
 import pytest
 from PyQt5.QtCore import Qt
-from PyQt5.QtGui import QDesktopServices
 
 import hilbench
 from hilbench.reports import report
 from tests.sessions.synthetic import make_info, make_rows, write_log
 
 SHORT = {"move.to_deg": -3, "move.duration_s": 2}
-
-
-@pytest.fixture
-def browser(monkeypatch):
-    opened = []
-    monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: not opened.append(url.toLocalFile()))
-    return opened
 
 
 def history_of(user):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from hilbench.sessions.channels import Column
+from tests.reports.pages import words
 from tests.sessions.synthetic import make_info, make_rows, write_log
 from tests.ui.user import EMULATED, by_heading
 from ui import theme
@@ -174,3 +175,24 @@ def test_the_release_is_grey_and_the_limit_ends_before_it(passed):
 def test_a_measured_torque_that_agrees_with_the_analytical_one_lies_on_top_and_both_show(passed):
     colours = theme.current()
     assert {colours.blue, colours.pale_orange} <= passed.colours_near(passed.scope.panels[3], 1.2, 4, reach=3)
+
+
+def test_one_click_opens_the_report_of_the_run_or_the_suite_that_is_shown(passed, browser):
+    passed.click(passed.page.report)
+    passed.until(lambda: browser)
+    assert "PASS" in words(browser.pop())
+    suite, path = passed.window.suite, passed.folder / "suite.toml"
+    path.write_text(SUITE.format(duration=2))
+    suite.file.setText(str(path))
+    assert not suite.report.isEnabled()
+    passed.until(passed.study(suite).report.isEnabled)
+    passed.click(suite.report)
+    passed.until(lambda: browser)
+    assert "FAIL" in words(browser.pop())
+
+
+def test_the_first_run_says_that_it_is_compiling(user):
+    user.start(SHORT_MOVE)
+    user.station.live.compiling = "Compiling the model."
+    user.until(lambda: user.page.verdict.text() == "COMPILING")
+    user.until(lambda: user.page.session)

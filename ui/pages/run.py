@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from PyQt5.QtCore import Qt, pyqtSignal
+from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QSplitter, QTabWidget, QWidget
 
 from hilbench.bench.load import bench_from
@@ -33,6 +33,7 @@ from ui.control.station import Station
 from ui.control.steps import StepControls
 from ui.control.watched import WatchedRun
 from ui.machine.panel import MachinePanel
+from ui.reporting import open_report
 from ui.scope.layouts import standard_layouts
 from ui.scope.marks import EVENT_TONES
 from ui.scope.replay import ReplayBar
@@ -56,8 +57,6 @@ def _loaded(source: Source) -> tuple[Session, Trace]:
 
 
 class RunPage(QWidget):
-    session_changed = pyqtSignal()
-
     def __init__(
         self, workspace: Workspace, station: Station, use: Callable[[Callable[[Bench], object]], None]
     ) -> None:
@@ -88,7 +87,10 @@ class RunPage(QWidget):
         self.headline = headline = Headline()
         self.verdict, self.reason, self.against = headline.verdict, headline.reason, headline.against
         self.hold = tool("Keep as overlay", self._hold, "Lay these traces over the next run, to compare.")
-        headline.buttons.addLayout(row(self.scope.overlay_button, self.hold))
+        self.report = tool(
+            "Report", self._open_report, "Write this run's report, and open it in the browser."
+        )
+        headline.buttons.addLayout(row(self.scope.overlay_button, self.hold, self.report))
         self.split = QSplitter(Qt.Horizontal)
         self.split.addWidget(holder(column(self.drive, self.tabs, self.events, grow=self.events)))
         self.split.addWidget(holder(column(self.scope, self.replay, grow=self.scope)))
@@ -153,9 +155,13 @@ class RunPage(QWidget):
 
     def _keep(self, session: Session | None) -> None:
         self.session = session
-        self.hold.setVisible(session is not None)
+        for each in (self.hold, self.report):
+            each.setVisible(session is not None)
         self.replay.offer(*(self.scope.trace.span if session else (0, 0)))
-        self.session_changed.emit()
+
+    def _open_report(self) -> None:
+        if self.session:
+            open_report(self, self.session)
 
     def _show_trace(self, trace: Trace, info: RunInfo, *, growing: bool, period: float | None = None) -> None:
         self.scope.show_trace(trace, info, growing=growing, period=period)
@@ -201,6 +207,9 @@ class RunPage(QWidget):
 
     def _advance(self, rows: Samples) -> None:
         station, trace, now = self._station, self._live, time.monotonic()
+        if self._words is narration.CONNECTING and station.live and station.live.compiling:
+            self._words = Words("COMPILING", "muted", f"{station.live.compiling} Nothing is enabled yet.")
+            self._tell()
         if (run := station.shown) is None or run.info is None or trace is None:
             return
         trace.append(rows)

@@ -52,6 +52,7 @@ class CommissionView(StudyView):
     def _adopt(self) -> None:
         if self._offer:
             self.workspace.edit(self._offer[1])
+            self.renew()
 
     def _enable(self) -> None:
         super()._enable()

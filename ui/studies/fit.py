@@ -102,6 +102,7 @@ class FitView(StudyView):
             result = self._found[0]
             values = {key: float(f"{value:.6g}") for key, value in result.values.items()}
             self.workspace.edit(with_stiction_above_friction(result.start, values))
+            self.renew()
 
     def _choose_name(self) -> None:
         if self._found is None:

@@ -11,6 +11,7 @@ from hilbench.errors import InputError
 from ui import dialogs, theme
 from ui.control.leash import Leash
 from ui.control.station import Station
+from ui.reporting import open_report
 from ui.staleness import INVALID, Inputs, bench_files, file_stamps
 from ui.studies.view import Findings, StudyView, Use
 from ui.widgets import Table, button, outcome, row
@@ -39,7 +40,9 @@ class SuiteView(StudyView):
         )
         options = row(self.file, button("Choose…", self._choose), self.connected, grow=self.file)
         about = "Runs every case of a suite, on the suite's own bench. The logs appear under History."
+        self.report = button("Report", self._open_report, "One report of all cases, in the browser.")
         self.arrange(about, options, Table(["Case", "Verdict", "Reason"], wide=2), pictured=False)
+        self.controls.addWidget(self.report)
         self.file.textChanged.connect(self.check_date)
         self.connected.toggled.connect(self.check_date)
 
@@ -50,6 +53,14 @@ class SuiteView(StudyView):
         }
         edited = {name: True for name, stamp in file_stamps(self._files).items() if stamp != self._read[name]}
         return {"the choice of suite": self.file.text().strip(), "the choice of drive": lent} | keys | edited
+
+    def _enable(self) -> None:
+        super()._enable()
+        self.report.setEnabled(self.result is not None and self.findings is not None)
+
+    def _open_report(self) -> None:
+        if self.result:
+            open_report(self, self.result)
 
     def _choose(self) -> None:
         folder = self.workspace.document.folder
