@@ -7,6 +7,7 @@ let in first when it wakes, and may hold real-time priority.
 
 import gc
 import math
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -24,6 +25,10 @@ _LONGEST_SPIN_S = 2e-3
 _SPUN_SHARE = 0.3
 _SPUN_SHARE_WHEN_ASKED = 0.6
 _SHORTEST_SLEEPING_PERIOD_S = 100e-6
+
+# Each tick lets go of the interpreter too briefly for another thread to take it, and restarts that thread's
+# wait. So the wait must be shorter than a tick, or the threads that carry requests starve beside a spin.
+_SWITCH_INTERVAL_S = 100e-6
 
 _STALL_S = 1e-3
 # So that no single stall decides.
@@ -69,6 +74,8 @@ class Pacer:
         self._preemptions: int | None = None
 
     def __enter__(self) -> Self:
+        self._usual_switch_interval = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
         self._priority = self._thread.hasten(self._may_be_real_time)
         self._held = self._asked and self._priority == "real-time"
         share = _SPUN_SHARE_WHEN_ASKED if self._held else _SPUN_SHARE
@@ -78,6 +85,7 @@ class Pacer:
 
     def __exit__(self, *error: object) -> None:
         self._thread.relax()
+        sys.setswitchinterval(self._usual_switch_interval)
 
     @contextmanager
     def ticking(self, asleep: bool = False) -> Iterator[None]:

@@ -111,6 +111,13 @@ def test_high_priority_is_held_throughout_and_a_stated_false_declines_it():
     assert (refused.priority, refused.sleeping_percent) == ("short-slice", 0)
 
 
+def test_other_threads_may_ask_for_the_interpreter_within_a_tick_and_afterwards_as_usual():
+    usual, computer = sys.getswitchinterval(), Computer()
+    with Pacer(1e-3, Loop(), computer, computer):
+        assert sys.getswitchinterval() < 0.5e-3
+    assert sys.getswitchinterval() == pytest.approx(usual, abs=2e-6)
+
+
 def test_a_thread_that_was_started_at_real_time_priority_never_spins():
     (computer := Computer()).always_real_time = True
     assert loop(computer)[1].sleeping_percent == 100
