@@ -1,10 +1,10 @@
 site_name: hilbench
 theme:
-  name: material
-  font: false
-  features: [navigation.sections, content.code.copy, search.highlight]
+  name: readthedocs
+  highlightjs: false
+  navigation_depth: 2
 plugins: [search]
-markdown_extensions: [tables, pymdownx.superfences]
+markdown_extensions: [tables, sane_lists, pymdownx.superfences]
 exclude_docs: "*.py"
 validation:
   omitted_files: warn
