@@ -3,6 +3,7 @@ theme:
   name: readthedocs
   highlightjs: false
   navigation_depth: 2
+extra_css: [site.css]
 plugins: [search]
 markdown_extensions: [tables, sane_lists, pymdownx.superfences]
 exclude_docs: "*.py"
