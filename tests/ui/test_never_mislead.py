@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 
+from hilbench.loop.job import Retune, Stop
 from hilbench.sessions.channels import Column
 from tests.reports.pages import words
 from tests.sessions.synthetic import make_info, make_rows, write_log
 from tests.ui.user import EMULATED, by_heading
 from ui import theme
+from ui.control import narration
 
 LIMITED = {"limit": [{"name": "Error", "metric": "max_error_deg", "max": 0.02}]}
 SHORT_MOVE = {"move.to_deg": -4, "move.duration_s": 2}
@@ -196,3 +198,38 @@ def test_the_first_run_says_that_it_is_compiling(user):
     user.station.live.compiling = "Compiling the model."
     user.until(lambda: user.page.verdict.text() == "COMPILING")
     user.until(lambda: user.page.session)
+
+
+@pytest.mark.parametrize("whose", ["manual control", "changed as it ran"])
+def test_a_pass_that_the_operator_brought_about_is_not_shown_as_the_benchs(user, whose):
+    user.window.workspace.edit({"move.kind": "dwell", "move.duration_s": 8})
+    user.station.start(user.window.workspace.bench, manual=whose == "manual control")
+    user.until(lambda: user.station.running)
+    user.station.request(Stop() if user.station.manual else Retune({"position_gain_per_s": 3.0}))
+    user.until(lambda: user.page.session)
+    words = narration.judged(user.page.session)
+    assert (words.verdict, words.tone, words.whose) == ("PASS", "muted", whose)
+    assert "not the verdict" in user.page.reason.text()
+
+
+def test_findings_go_out_of_date_with_their_options_and_errors_name_no_flag(user):
+    user.window.workspace.edit(SHORT_MOVE)
+    user.window.go_to("Studies")
+    user.window.studies.setCurrentWidget(sweep := user.window.sweep)
+    sweep.variations[0].values.setText("6000, 6100")
+    user.study(sweep)
+    user.until(lambda: sweep.is_current)
+    sweep.variations[0].values.setText("50000, 90000")
+    assert "the options" in sweep.outdated.text()
+    (bode := user.window.bode).numbers["angle"].setText("900")
+    user.study(bode)
+    user.until(lambda: "900" in bode.message.text())
+    assert bode.message.text().startswith("At: ")
+
+
+def test_the_question_before_a_repeating_step_gives_its_size_and_period(user, drive):
+    user.window.workspace.edit(drive.keys)
+    user.station.start_steps(user.window.workspace.bench, 45, 3)
+    assert "from 30° to 75° and back, every 3 s" in user.dialog().text()
+    user.answer("Cancel")
+    user.until(lambda: not user.station.busy)

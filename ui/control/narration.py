@@ -57,9 +57,22 @@ def in_progress(station: Station, info: RunInfo, trace: Trace) -> Words:
 def judged(session: Session, whose: str = "") -> Words:
     warnings = warnings_of(session) + session.damage
     more = f" Warnings: {len(warnings)}, among the events." if warnings else ""
-    return Words(
-        session.verdict.upper(), theme.outcome_tone(session.verdict), session.result.reason + more, whose
-    )
+    tone = theme.outcome_tone(session.verdict)
+    if instead := departure(session):
+        whose = ", ".join(filter(None, [whose, instead]))
+        more += " This is not the verdict of a bench's own move and settings: for that, press Start."
+        tone = "muted" if session.verdict == "pass" else tone
+    return Words(session.verdict.upper(), tone, session.result.reason + more, whose)
+
+
+def departure(session: Session) -> str:
+    """How the operator made the run differ from its bench. Empty if not at all."""
+    info, ending = session.info, session.result.ending
+    if info.served:
+        return ""
+    if info.steered and not info.move_s:
+        return "manual control"
+    return "changed as it ran" if ending and ending.changes else ""
 
 
 def out_of_date(words: Words, changes: str) -> Words:

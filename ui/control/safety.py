@@ -7,13 +7,13 @@ from PyQt5.QtWidgets import QApplication, QMessageBox, QPushButton, QSizePolicy,
 from hilbench.runs.gate import what_will_happen
 from hilbench.sessions.describe import clock_text, coupling_text, drive_text
 from hilbench.sessions.record import RunInfo
+from hilbench.sessions.wording import quantity
 from ui import dialogs
 from ui.control.station import Station
 from ui.widgets import Lines, tip
 from ui.workspace import Workspace
 
 _PRESSES = (QEvent.MouseButtonPress, QEvent.MouseButtonDblClick)
-_STEPS = "This is the repeating step, and not the bench's move. Stop ends it."
 
 
 class Banner(Lines):
@@ -115,6 +115,16 @@ class EmergencyStop(QPushButton):
         return bool(self.rect().contains(self.mapFromGlobal(point)))
 
 
+def _steps(info: RunInfo) -> str:
+    move = info.bench["move"]
+    step, unit = move["segment"][0], "mm" if info.load == "linear" else "deg"
+    start, end = (quantity(place, unit, 6) for place in (move[f"from_{unit}"], step[f"to_{unit}"]))
+    return (
+        f"This is the repeating step, and not the bench's move: from {start} to {end} and back, every "
+        f"{2 * step['duration_s']:g} s. Stop ends it."
+    )
+
+
 class Confirmation(QObject):
     """Asks before a real drive is enabled, and withdraws the question when its run is gone."""
 
@@ -133,7 +143,7 @@ class Confirmation(QObject):
             f"It says it is: {identity.get('product', '')} {identity.get('firmware', '')}",
             f"Coupling: {coupling_text(info)}",
             f"Loop: {clock_text(info)}\n",
-            *([_STEPS] if self._station.live and self._station.step_period_s else []),
+            *([_steps(info)] if self._station.live and self._station.step_period_s else []),
             what_will_happen(info),
             *(f"\nWarning: {warning}" for warning in info.warnings),
         ]

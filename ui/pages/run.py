@@ -235,6 +235,7 @@ class RunPage(QWidget):
             self._inputs, words = None, narration.stepped(session, self.scope.trace, period_s)
         else:
             words = narration.judged(session, "" if self._inputs else "not the open bench")
+            self._inputs = None if narration.departure(session) else self._inputs
         self._finish(session, words)
 
     def _end_study(self, last: WatchedRun | None) -> None:

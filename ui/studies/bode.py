@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from PyQt5.QtWidgets import QLineEdit
 
-from hilbench.bench.schema import Bench
+from hilbench.bench.drive import CHOOSING_A_DRIVE
+from hilbench.bench.schema import MACHINES, Bench
 from hilbench.errors import InputError
 from hilbench.sessions.describe import drive_text
 from ui.control.leash import Leash
@@ -37,6 +38,14 @@ _MARGINS = {
 class BodeView(StudyView):
     title = "Bode plot"
     ignores = ("limit", "expect", "sizing")
+    flags = (
+        ("--angle", "At"),
+        ("--amplitude-rpm", "Amplitude"),
+        ("--amplitude", "Amplitude"),
+        ("--from-hz", "From"),
+        ("--to-hz", "To"),
+        ("--rate", "the rate under Connection"),
+    )
 
     def __init__(self, workspace: Workspace, station: Station, use: Use) -> None:
         super().__init__(workspace, station, use)
@@ -71,6 +80,8 @@ class BodeView(StudyView):
     def work(self, bench: Bench) -> Callable[[Leash], Findings]:
         options: dict[str, Any] = {key: _number(editor.text()) for key, editor in self.numbers.items()}
         options |= {"signal": self.signal.currentText(), "log": self.workspace.log_folder}
+        if self.result and _subject(self.result.session.info.bench) != _subject(bench.to_dict()):
+            self.result = None
         realtime, before = self.station.realtime, self.result
 
         def measure(leash: Leash) -> Findings:
@@ -109,6 +120,11 @@ class BodeView(StudyView):
         # A suggestion holds only for the machine, the drive and the gains that it was measured with.
         offered = self.is_current and self.result is not None and bool(self.result.changes)
         self.apply.setEnabled(offered and not self.station.busy)
+
+
+def _subject(tables: dict[str, Any]) -> list[Any]:
+    """What must be the same for two measurements to show the effect of tuning."""
+    return [*map(tables.get, MACHINES), *map(tables["drive"].get, CHOOSING_A_DRIVE)]
 
 
 def _rows(before: "FrequencyResponse | None", now: "FrequencyResponse") -> list[Sequence[Any]]:

@@ -22,6 +22,7 @@ _USUAL_S = 3.0
 
 class DoctorView(StudyView):
     ignores = tuple(table for table in Bench.fields_by_key() if table != "loop")
+    flags = (("--seconds", "Time"), ("--rate", "Rate"))
 
     def __init__(self, workspace: Workspace, station: Station, use: Use) -> None:
         # It loads no model, and is wanted most when something else is wrong.

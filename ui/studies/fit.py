@@ -1,6 +1,7 @@
 """The tab that fits the model to a log or to a record of the real machine."""
 
 import math
+import os
 import shlex
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -15,6 +16,7 @@ from hilbench.sessions.wording import quantity, rounded, rounded_beside
 from ui import dialogs
 from ui.control.leash import Leash
 from ui.control.station import Station
+from ui.staleness import Inputs, file_stamps
 from ui.studies.options import NumberOption
 from ui.studies.view import Findings, StudyView, Use
 from ui.widgets import Label, Table, Toned, button, column, row
@@ -31,6 +33,12 @@ _ABOUT = (
 
 class FitView(StudyView):
     ignores = ("limit", "fault", "expect", "safety", "session", "checks")
+    flags = (
+        ("--plant", "the model"),
+        ("--column", "under Columns:"),
+        ("--sample-time", "Sample time"),
+        ("--start-angle", "Load starts at"),
+    )
 
     def __init__(self, workspace: Workspace, station: Station, use: Use) -> None:
         super().__init__(workspace, station, use)
@@ -57,6 +65,9 @@ class FitView(StudyView):
         )
         self.arrange(_ABOUT, options, Table(["Quantity", "Start", "Fitted", "95 % within"]))
         workspace.changed.connect(self._enable)
+
+    def inputs(self) -> Inputs:
+        return super().inputs() | file_stamps([os.path.expanduser(self.file.text().strip())])  # noqa: PTH111
 
     def work(self, bench: Bench) -> Callable[[Leash], Findings]:
         self._found = None
@@ -118,7 +129,8 @@ class FitView(StudyView):
     def _enable(self) -> None:
         super()._enable()
         found = None if self.station.busy else self._found
-        self.adopt.setEnabled(found is not None and found[1] is not None and found[1] == self.workspace.bench)
+        of_this_bench = found is not None and found[1] is not None and found[1] == self.workspace.bench
+        self.adopt.setEnabled(of_this_bench and self.is_current)
         self.write.setEnabled(found is not None)
 
 

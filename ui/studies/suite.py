@@ -43,8 +43,6 @@ class SuiteView(StudyView):
         self.report = button("Report", self._open_report, "One report of all cases, in the browser.")
         self.arrange(about, options, Table(["Case", "Verdict", "Reason"], wide=2), pictured=False)
         self.controls.addWidget(self.report)
-        self.file.textChanged.connect(self.check_date)
-        self.connected.toggled.connect(self.check_date)
 
     def inputs(self) -> Inputs:
         lent = self.connected.isChecked()

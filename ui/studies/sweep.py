@@ -47,6 +47,7 @@ class Variation(QWidget):
 
 class SweepView(StudyView):
     ignores = ("drive", "session")
+    flags = (("--vary", "Vary"), ("--runs", "Random runs"), ("--metric", "Rank by"))
 
     def __init__(self, workspace: Workspace, station: Station, use: Use) -> None:
         super().__init__(workspace, station, use)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from PyQt5.QtCore import QRect, Qt, QTimer
 from PyQt5.QtGui import QImage, QPainter, QPaintEvent
-from PyQt5.QtWidgets import QLayout, QProgressBar, QSplitter, QWidget
+from PyQt5.QtWidgets import QCheckBox, QComboBox, QLayout, QLineEdit, QProgressBar, QSplitter, QWidget
 
 from hilbench.bench.schema import Bench
 from hilbench.errors import HilbenchError
@@ -27,6 +27,11 @@ if TYPE_CHECKING:
 Use = Callable[[Callable[[Bench], object]], None]
 """Calls its argument with the open bench, or shows what is wrong with that."""
 
+_EDITORS = (
+    (QLineEdit, "text", "textChanged"),
+    (QComboBox, "currentText", "activated"),
+    (QCheckBox, "isChecked", "toggled"),
+)
 _DPI = 80
 _FADED = 0.35
 _RESIZE_PAUSE_MS = 250
@@ -98,6 +103,8 @@ class StudyView(QWidget):
     """For the Run page. If left out, the class's name without "View"."""
     ignores: tuple[str, ...] = ()
     """The bench's tables that the findings do not depend on."""
+    flags: tuple[tuple[str, str], ...] = ()
+    """The command's flags that its errors may name, each with what the window calls it."""
 
     def __init__(self, workspace: Workspace, station: Station, use: Use) -> None:
         super().__init__()
@@ -106,6 +113,7 @@ class StudyView(QWidget):
         self._leash: Leash | None = None
         self._tasks = Tasks()
         self._inputs: Inputs | None = None
+        self._options: list[Callable[[], object]] = []
         self.outdated = Message("")
         self.outdated.setObjectName("outdated")
         self.watch = button("Watch", station.look_asked.emit, "The running case, with its live traces.")
@@ -154,15 +162,20 @@ class StudyView(QWidget):
                 margin=6,
             )
         )
+        for kind, read, change in _EDITORS:
+            for editor in (each for each in self.findChildren(kind) if not split.isAncestorOf(each)):
+                self._options.append(getattr(editor, read))
+                getattr(editor, change).connect(lambda *_: self.check_date())
         self._enable()
 
     def work(self, bench: Bench) -> Callable[[Leash], Findings]:
         raise NotImplementedError
 
     def inputs(self) -> Inputs:
-        """A subclass adds any options and files of its own, and has `check_date` called when they change."""
+        """A subclass adds any files of its own."""
         found = self.workspace.inputs().items()
-        return {key: value for key, value in found if key.partition(".")[0] not in self.ignores}
+        keys = {key: value for key, value in found if key.partition(".")[0] not in self.ignores}
+        return keys | {"the options above": [read() for read in self._options]}
 
     def show_findings(self, findings: Findings | None) -> None:
         """None as the work begins."""
@@ -234,7 +247,10 @@ class StudyView(QWidget):
         self._finish()
         self.check_date()
         self.progress.reset()
-        self.message.say(capital(str(error)), "warn" if isinstance(error, Cancelled) else "bad")
+        said = str(error)
+        for flag, words in self.flags:
+            said = said.replace(flag, words)
+        self.message.say(capital(said), "warn" if isinstance(error, Cancelled) else "bad")
 
     def _finish(self) -> None:
         self._timer.stop()
