@@ -91,7 +91,6 @@ class _Engine:
         if job.realtime:
             warnings += claim_host(job.bench.loop)
         self._pacer = Pacer(1 / plan.rate_hz, job.bench.loop, self._clock) if job.realtime else None
-        self._tuner = Tuner(plan, delay)
         self.info = describe(job, plan, rig, gains, [*plan.warnings, *tried, *warnings])
 
     def run(self) -> Ending:
@@ -215,7 +214,7 @@ class _Engine:
     def _tick_to_end(self) -> int:
         rig, scheduler = self._rig, self._scheduler
         if self._compiled:
-            self._host.tuned(self._tuner)
+            self._hand_over_tuning()
             return scheduler.run_compiled(self._rows_per_call)
         try:
             if rig:
@@ -228,11 +227,15 @@ class _Engine:
                     raise Halt("completed", "the drive was measured")
                 if rig.wiring.coupling == "offset":
                     self._adopt(rig, rig.check_offset(self._attend))
-            self._host.tuned(self._tuner)
+            self._hand_over_tuning()
         finally:
             zero = self._journal.zero = self._clock.now() + 1 / self.info.rate_hz - scheduler.time
         with self._pacer.ticking() if self._pacer else nullcontext():
             return scheduler.run(self._clock, zero, self._pacer)
+
+    def _hand_over_tuning(self) -> None:
+        delay = self._rig.prepared.delay if self._rig else Delay()
+        self._host.tuned(Tuner(self._steering.plan, delay))
 
     def _adopt(self, rig: Rig, start_up: StartUp) -> None:
         """From here on the run goes by the drive as it was measured."""
@@ -250,7 +253,6 @@ class _Engine:
                 raise Halt("not-valid", f"the drive has {measured}. {error}") from None
         state.set_up(plan, delay, gains)
         rig.tune_emulator(gains)
-        self._tuner = Tuner(plan, delay)
         self._steering.plan, self._scheduler.time = plan, state.first_tick / plan.rate_hz
         notes = [("drive", f"measured {measured}; the position gain is {gains.position:.3g}/s")]
         if known and known.speed_gain_nm_s and (changed := start_up.differences(known)):

@@ -64,7 +64,7 @@ class Pacer:
         self._can_sleep = period >= _SHORTEST_SLEEPING_PERIOD_S
         self._period = period
         self._spinning, self._sleeping = _Way(False, _LONGEST_SPIN_S), _Way(True, 0.0)
-        self._way, self._spin = self._sleeping, 0.0
+        self._way = self._sleeping
         self._priority: Priority = "normal"
         self._held = False
         self._changes = 0
@@ -106,7 +106,7 @@ class Pacer:
         """Returns the time at which it woke."""
         clock = self._now
         now = clock()
-        if (nap := deadline - now - self._spin) > 0:
+        if (nap := deadline - now - self._way.spin) > 0:
             self._slept += nap
             self._sleep(nap)
         while now < deadline:
@@ -176,7 +176,7 @@ class Pacer:
             self._thread.hasten(self._may_be_real_time)
         else:
             self._thread.relax()
-        self._way, self._spin = way, way.spin
+        self._way = way
         self._began = self._stalled_at = self._reviewed_at = now
         self._review_at = math.inf if self._held else now + _REVIEW_EVERY_S
         self._lost = self._grudge = self._slept = 0.0

@@ -70,7 +70,7 @@ def offer_to_restore(
             raise InputError("The drive is in use. Restore the bench once that has ended.")
         if workspace.document is not document or document.text != text:
             raise InputError("The bench has changed since the question was asked. Ask for it again.")
-        workspace.document.replace_text(restored_text(workspace.document, bench))
+        workspace.document.replace_text(after.text)
         workspace.check()
         restored(f"{workspace.document.name} now has this run's settings, unsaved. Ctrl+Z takes them back.")
 

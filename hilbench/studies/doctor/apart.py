@@ -1,6 +1,5 @@
 """The doctor in a process of its own. Inside a window's process, it would time the window."""
 
-import os
 import pickle
 import subprocess
 import sys
@@ -8,6 +7,7 @@ import time
 from collections.abc import Callable
 
 from hilbench.errors import HilbenchError
+from hilbench.runs.spawn import child_environment, module_command
 from hilbench.studies.doctor.study import Diagnosis, doctor
 
 _POLL_S = 0.1
@@ -16,8 +16,8 @@ _AROUND_THE_TIMING_S = 4.0
 
 def doctor_apart(seconds: float, rate_hz: float, progress: Callable[[float], object]) -> Diagnosis:
     """If `progress` raises, the process is ended."""
-    command = [sys.executable, "-P", "-m", __name__, repr(seconds), repr(rate_hz)]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(entry or os.curdir for entry in sys.path)}
+    command = module_command(__name__, repr(seconds), repr(rate_hz))
+    environment = child_environment()
     began = time.monotonic()
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, env=environment) as child:
         try:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from hilbench.bench.loop import FASTEST_HZ, Safety
 from hilbench.errors import InputError
+from hilbench.runs.spawn import child_environment, module_command
 from hilbench.studies.doctor.host import Check, host_checks
 from hilbench.studies.doctor.latency import RULE, Latency, measure_latency
 from hilbench.units import MS, US
@@ -109,8 +110,7 @@ def pacing_check(latency: Latency) -> Check:
 
 
 def _trial_checks() -> list[Check]:
-    command = [sys.executable, "-P", "-m", "hilbench.studies.doctor.trial"]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(entry or os.curdir for entry in sys.path)}
+    command, environment = module_command("hilbench.studies.doctor.trial"), child_environment()
     try:
         child = subprocess.run(command, capture_output=True, env=environment, timeout=_TRIAL_TIMEOUT_S)
     except (OSError, subprocess.TimeoutExpired) as error:
