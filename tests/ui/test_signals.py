@@ -1,5 +1,9 @@
 """The scope's arithmetic."""
 
+import mmap
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -41,6 +45,16 @@ def test_a_live_trace_keeps_the_newest_rows_and_their_spikes():
         _, drawn = trace.curve(Column.ERROR, 0, 30, 10)
         assert drawn.max() == trace[Column.ERROR].max()
     assert trace.dropped and np.array_equal(trace[Column.TIME], TIMES[30_000 - trace.count : 30_000])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_the_first_rows_take_little_memory_for_the_window_stands_still_while_it_is_handed_out():
+    def resident_bytes():
+        return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
+
+    trace, rows, before = LiveTrace("elevation"), np.ones((10, len(Column))), resident_bytes()
+    trace.append(rows)
+    assert resident_bytes() - before < 4e6
 
 
 def test_a_sine_on_a_ramp_with_uneven_ticks_reads_its_own_amplitude():

@@ -1,6 +1,7 @@
 """A run's channels as the scope reads them: any stretch, thinned to the screen, quickly."""
 
 import math
+import mmap
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from typing import Self
@@ -140,8 +141,10 @@ class LiveTrace(Trace):
         channels: tuple[Channel, ...] = (),
         judged_from: float = math.inf,
     ) -> None:
-        # The system hands out the memory only as it is written.
-        self._table = table = np.empty((max(len(Column), len(channels)), capacity))
+        # The system hands a mapping out page by page, as it is written. NumPy's own memory comes in
+        # huge pages, and clearing one for each channel would hold the window up as the drive is enabled.
+        memory = mmap.mmap(-1, max(len(Column), len(channels)) * capacity * 8)
+        self._table = table = np.frombuffer(memory, np.float64).reshape(-1, capacity)
         super().__init__(load, lambda column: table[column], 0, channels, judged_from)
         self.dropped = False
 
