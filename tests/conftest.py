@@ -1,14 +1,14 @@
+import gc
 import json
 import os
-import re
-import threading
-import time
+from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from hilbench.loop.pacing import no_collection
 from tests.window_libraries import WHY_NO_WINDOW
 
 pytest_plugins = [] if WHY_NO_WINDOW else ["pytestqt.plugin"]
@@ -21,20 +21,12 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
-# These talk to an emulator through a real port, where a machine that pauses looks like a silent drive.
+# These talk to a drive through a real port, on the wall clock.
 ON_REAL_PORTS = {
     *("test_live.py", "test_signals.py", "test_suite_ports.py", "test_drive_commands.py"),
     *("test_real_drive.py", "test_peers.py", "test_ports.py", "test_real_rig.py"),
+    *("test_masters.py", "test_serving.py"),
 }
-SILENCE = r"(?i)did not answer|does not answer|no answer|no reply|stalled the loop|No SDO response"
-
-
-# The shortest time-out of any driver.
-STALL_S = 0.05
-
-
-class MachineStalled(Exception):
-    pass
 
 
 def pytest_configure():
@@ -53,34 +45,16 @@ def pytest_pycollect_makemodule(module_path, parent):
     return None
 
 
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if item.path.name in ON_REAL_PORTS:
-            item.add_marker(pytest.mark.flaky(reruns=2, only_rerun=MachineStalled.__name__))
+def pytest_collection_finish():
+    # Every later collection would walk all the tests and all that they import.
+    gc.freeze()
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_call(item):
-    """A drive that seemed silent is tried again only if this process, which serves it, stalled."""
-    if item.path.name not in ON_REAL_PORTS:
-        return (yield)
-    gaps, done = [0.0], threading.Event()
-
-    def watch():
-        before = time.monotonic()
-        while not done.wait(0.005):
-            gaps.append((now := time.monotonic()) - before)
-            before = now
-
-    threading.Thread(target=watch, daemon=True).start()
-    try:
-        return (yield)
-    except Exception as error:
-        if max(gaps) > STALL_S and re.search(SILENCE, str(error)):
-            raise MachineStalled(f"for {max(gaps):.2f} s") from error
-        raise
-    finally:
-        done.set()
+@pytest.fixture(autouse=True)
+def _no_collection_on_real_ports(request):
+    """A collection stops this process for up to a second, and with it the drive that it serves."""
+    with no_collection() if request.path.name in ON_REAL_PORTS else nullcontext():
+        yield
 
 
 class Outcome(NamedTuple):

@@ -79,6 +79,8 @@ def test_a_lost_link_leaves_an_alarm_until_a_probe_finds_the_drive_off(user, dri
     user.until_time(-0.9)
     hear = drive.receive
     drive.receive = lambda message, now: hear(message, now)[:0]
+    user.until(lambda: user.page.drive.state.text() == "Enabled, and silent" or not user.station.busy)
+    assert user.station.busy and user.page.drive.readings["Speed"].text() == "–"
     session = user.logged()
     assert (session.verdict, session.result.ending.drive_disabled) == ("aborted", False)
     assert not drive.servo.enabled
