@@ -32,10 +32,6 @@ _LARGEST_LOAD = 1e12
 _WIND_STEP_S = 0.02
 
 
-def keys_of_load(kind: str) -> tuple[str, ...] | None:
-    return ("kind", *_KEYS[kind]) if kind in _KEYS else None
-
-
 class Load(Table):
     kind: Literal["time", "position", "unbalance", "wind"]
     """A table against time or position, a mass that gravity pulls on, or gusty wind."""

@@ -14,7 +14,7 @@ from hilbench.sessions.describe import (
     session_key,
     warnings_of,
 )
-from hilbench.sessions.record import LimitResult, Session, Verdict
+from hilbench.sessions.record import LimitResult, RunInfo, Session, Verdict
 from hilbench.sessions.wording import metric_text, metric_words, quantity, rounded_beside, with_unit
 
 STYLES = {
@@ -83,10 +83,12 @@ def _head(session: Session) -> dict[str, str]:
     return {label: text for label, text in lines.items() if text}
 
 
-def _limit_row(limit: LimitResult) -> tuple[object, ...]:
+def _limit_row(limit: LimitResult, info: RunInfo) -> tuple[object, ...]:
+    from hilbench.reports.limit_text import limit_name
+
     value = with_unit(rounded_beside(limit.value, limit.min, limit.max), limit.unit)
     bounds = (quantity(bound, limit.unit, 12) for bound in (limit.min, limit.max))
-    return metric_words(limit.name), value, *bounds, plain(limit.outcome, STYLES[limit.outcome])
+    return limit_name(limit, info), value, *bounds, plain(limit.outcome, STYLES[limit.outcome])
 
 
 def print_result(session: Session, advice: Sequence[tuple[str, str]] = ()) -> None:
@@ -102,7 +104,8 @@ def print_result(session: Session, advice: Sequence[tuple[str, str]] = ()) -> No
             )
     if result.limits:
         say()
-        print_table("Limits", ("", "Value", "At least", "At most", "Outcome"), map(_limit_row, result.limits))
+        rows = (_limit_row(limit, session.info) for limit in result.limits)
+        print_table("Limits", ("", "Value", "At least", "At most", "Outcome"), rows)
     if result.checks:
         say()
         checks = (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hilbench.bench.labels import in_a_sentence, key_unit
 from hilbench.judging.limits import Limit
 from hilbench.reports.summary import sentence
-from hilbench.sessions.record import LimitResult, Session
+from hilbench.sessions.record import LimitResult, RunInfo, Session
 from hilbench.sessions.wording import (
     METRICS,
     channel_words,
@@ -39,6 +39,12 @@ class LimitRow(NamedTuple):
 def stated_limits(session: Session) -> list[Limit]:
     """In the order of the result's limits. Those of an expected trip come after them."""
     return [Limit.model_validate(table) for table in session.info.bench.get("limit") or []]
+
+
+def limit_name(result: LimitResult, info: RunInfo) -> str:
+    """The user's own name for it, as it is, or else words for what it bounds."""
+    named = any(table.get("name") == result.name for table in info.bench.get("limit") or [])
+    return result.name if named else label_words(result.name)
 
 
 def limit_rows(results: Sequence[LimitResult], stated: Sequence[Limit] = ()) -> list[LimitRow]:

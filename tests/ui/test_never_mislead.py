@@ -221,7 +221,7 @@ def test_findings_go_out_of_date_with_their_options_and_errors_name_no_flag(user
     user.until(lambda: sweep.is_current)
     sweep.variations[0].values.setText("50000, 90000")
     assert "the options" in sweep.outdated.text()
-    (bode := user.window.bode).numbers["angle"].setText("900")
+    (bode := user.window.bode).numbers["angle"].editor.setText("900")
     user.study(bode)
     user.until(lambda: "900" in bode.message.text())
     assert bode.message.text().startswith("At: ")
@@ -233,3 +233,24 @@ def test_the_question_before_a_repeating_step_gives_its_size_and_period(user, dr
     assert "from 30° to 75° and back, every 3 s" in user.dialog().text()
     user.answer("Cancel")
     user.until(lambda: not user.station.busy)
+
+
+def test_limits_are_in_words_and_a_near_miss_does_not_read_as_its_bound(user):
+    rows = make_rows()
+    rows[:, Column.ERROR] = 0.10004
+    limits = [
+        {"metric": "max_error_deg", "max": 0.1},
+        {"name": "max_torque_nm", "metric": "max_error_deg", "max": 0.1000401},
+    ]
+    user.open(write_log(user.folder / "near.mcap", rows, make_info({"limit": limits}), events=[]))
+    assert user.page.machine.limits.texts()[-2:] == [
+        ["Largest tracking error", "0.10004", "≤ 0.1 deg", "fail"],
+        ["max_torque_nm", "0.1", "≤ 0.1000401 deg", "pass"],
+    ]
+
+
+@pytest.mark.parametrize("typed", ["nan", "0,5"])
+def test_a_bode_option_that_is_no_number_is_named(user, typed):
+    user.window.bode.numbers["from_hz"].editor.setText(typed)
+    bode = user.study(user.window.bode)
+    assert bode.message.text().startswith(f"From (Hz): {typed!r} is not a number")

@@ -35,11 +35,11 @@ def test_from_a_soft_drive_to_a_tuned_and_passing_one_without_typing_a_gain(user
     soft = user.logged()
     assert page.verdict.text() == "FAIL"
 
-    user.type(bode.numbers["from_hz"], "0.5")
+    user.type(bode.numbers["from_hz"].editor, "0.5")
     user.study(bode)
     user.until(lambda: not user.station.busy)
     assert "No gains are suggested" in bode.message.text() and not bode.apply.isEnabled()
-    user.type(bode.numbers["from_hz"], "")
+    user.type(bode.numbers["from_hz"].editor, "")
     user.until(user.study(bode).apply.isEnabled)
     suggested = bode.result.suggested
     user.click(bode.apply)

@@ -8,13 +8,15 @@ from PyQt5.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
 from hilbench.bench.load import bench_from
 from hilbench.errors import InputError
+from hilbench.reports.limit_text import limit_name
 from hilbench.sessions.channels import Column, Phase
 from hilbench.sessions.record import CheckResult, LimitResult, RunInfo
+from hilbench.sessions.wording import rounded, rounded_beside
 from hilbench.studies.drawing import Draughtsman, motor_envelope
 from ui.machine.drawing import Drawing
 from ui.machine.envelope import EnvelopeView
 from ui.scope.trace import Trace
-from ui.widgets import Label, Table, card, column, figure, outcome, tip
+from ui.widgets import Label, Table, card, column, outcome, tip
 
 _HEALTH = {
     Column.LATENESS: "Lateness",
@@ -25,6 +27,7 @@ _HEALTH = {
 _ON_THE_CLOCK = (Column.LATENESS, Column.OVERRUNS)
 _COUNTS = (Column.OVERRUNS, Column.LINK_ERRORS)
 _NUMBERS_EVERY_S = 0.15
+_BOUND_DIGITS = 8
 
 
 class MachinePanel(QWidget):
@@ -104,8 +107,8 @@ class MachinePanel(QWidget):
         ]
         stated = [
             (
-                limit.name,
-                None if limit.value is None else f"{limit.value:.3g}",
+                limit_name(limit, self._info) if self._info else limit.name,
+                None if limit.value is None else rounded_beside(limit.value, limit.min, limit.max),
                 _bound(limit),
                 outcome(limit.outcome),
             )
@@ -115,8 +118,7 @@ class MachinePanel(QWidget):
 
 
 def _bound(limit: LimitResult) -> str:
-    if limit.min is not None and limit.max is not None:
-        return f"{figure(limit.min)} to {figure(limit.max)} {limit.unit}"
-    if limit.min is None and limit.max is None:
-        return ""
-    return f"{f'≤ {figure(limit.max)}' if limit.min is None else f'≥ {figure(limit.min)}'} {limit.unit}"
+    low, high = (rounded(bound, _BOUND_DIGITS) for bound in (limit.min, limit.max))
+    if limit.min is None:
+        return "" if limit.max is None else f"≤ {high} {limit.unit}"
+    return f"≥ {low} {limit.unit}" if limit.max is None else f"{low} to {high} {limit.unit}"

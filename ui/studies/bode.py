@@ -3,15 +3,13 @@
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from PyQt5.QtWidgets import QLineEdit
-
 from hilbench.bench.drive import CHOOSING_A_DRIVE
 from hilbench.bench.schema import MACHINES, Bench
-from hilbench.errors import InputError
 from hilbench.sessions.describe import drive_text
 from ui.control.leash import Leash
 from ui.control.station import Station
 from ui.studies.bode_plot import BodePlot
+from ui.studies.options import NumberOption
 from ui.studies.view import Findings, StudyView, Use
 from ui.widgets import Choice, Label, Table, Toned, button, row
 from ui.workspace import Workspace
@@ -53,21 +51,16 @@ class BodeView(StudyView):
         """The last one that was measured, even while the next is under way."""
         self._measured: FrequencyResponse | None = None
         self.signal, self.plot = Choice(["multisine", "chirp"]), BodePlot()
-        self.numbers: dict[str, QLineEdit] = {}
-        self._place = Label()
+        self.numbers = {
+            "angle": NumberOption("At", "mid-travel"),
+            "amplitude_rpm": NumberOption("Amplitude (rpm)", "derived"),
+            "from_hz": NumberOption("From (Hz)", "derived"),
+            "to_hz": NumberOption("To (Hz)", "derived"),
+        }
         options = row(Label("Signal"), self.signal)
-        for key, label, usual in (
-            ("angle", self._place, "mid-travel"),
-            ("amplitude_rpm", Label("Amplitude (rpm)"), "derived"),
-            ("from_hz", Label("From (Hz)"), "derived"),
-            ("to_hz", Label("To (Hz)"), "derived"),
-        ):
-            self.numbers[key] = editor = QLineEdit()
-            editor.setPlaceholderText(usual)
-            editor.setFixedWidth(90)
+        for option in self.numbers.values():
             options.addSpacing(8)
-            options.addWidget(label)
-            options.addWidget(editor)
+            options.addWidget(option)
         options.addStretch(1)
         hint = "Puts the suggested gains into the bench. Undo takes them back."
         self.apply = button("Apply the suggestions", self._apply, hint)
@@ -78,7 +71,7 @@ class BodeView(StudyView):
         self._show_unit()
 
     def work(self, bench: Bench) -> Callable[[Leash], Findings]:
-        options: dict[str, Any] = {key: _number(editor.text()) for key, editor in self.numbers.items()}
+        options: dict[str, Any] = {key: option.value() for key, option in self.numbers.items()}
         options |= {"signal": self.signal.currentText(), "log": self.workspace.log_folder}
         if self.result and _subject(self.result.session.info.bench) != _subject(bench.to_dict()):
             self.result = None
@@ -108,7 +101,7 @@ class BodeView(StudyView):
             self.message.say(_APPLIED if applied and not self.is_current else self.findings.reason)
 
     def _show_unit(self) -> None:
-        self._place.say(f"At ({self.workspace.unit})")
+        self.numbers["angle"].label.say(f"At ({self.workspace.unit})")
 
     def _apply(self) -> None:
         self.workspace.flushing.emit()
@@ -163,12 +156,3 @@ def _figures(result: "FrequencyResponse") -> dict[str, dict[str, tuple[str, floa
 
 def _shown(value: float | None) -> str:
     return "–" if value is None else f"{value:.0f}" if abs(value) >= 1000 else f"{value:.3g}"
-
-
-def _number(text: str) -> float | None:
-    try:
-        return float(text) if text.strip() else None
-    except ValueError:
-        raise InputError(
-            f"{text[:60]!r} is not a number. Write it with a decimal point and no unit."
-        ) from None

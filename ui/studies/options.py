@@ -11,10 +11,10 @@ from ui.widgets import Label, row
 class NumberOption(QWidget):
     def __init__(self, words: str, usual: str) -> None:
         super().__init__()
-        self._words, self.editor = words, QLineEdit()
+        self.label, self.editor = Label(words), QLineEdit()
         self.editor.setPlaceholderText(usual)
         self.editor.setFixedWidth(80)
-        self.setLayout(row(Label(words), self.editor))
+        self.setLayout(row(self.label, self.editor))
 
     def value(self) -> float | None:
         if not (text := self.editor.text().strip()):
@@ -25,12 +25,12 @@ class NumberOption(QWidget):
             number = math.nan
         if not math.isfinite(number):
             raise InputError(
-                f"{self._words}: {text[:60]!r} is not a number. Use a decimal point, and no unit."
+                f"{self.label.text()}: {text[:60]!r} is not a number. Use a decimal point, and no unit."
             )
         return number
 
     def whole(self) -> int | None:
         number = self.value()
         if number is not None and not number.is_integer():
-            raise InputError(f"{self._words}: {number:g} is not a whole number. Round it.")
+            raise InputError(f"{self.label.text()}: {number:g} is not a whole number. Round it.")
         return None if number is None else int(number)
