@@ -48,6 +48,16 @@ def test_an_emulator_behind_a_port_is_not_shown_as_hardware(cli, tmp_path, produ
     assert ("no hardware" in out) == (product != "Servo 9")
 
 
+def test_show_gives_a_limit_without_a_name_in_words_and_a_users_name_as_it_is(cli, tmp_path):
+    limits = [
+        {"channel": "error_deg", "statistic": "rms", "max": 9},
+        {"name": "max_error_deg", "metric": "max_error_deg", "max": 9},
+    ]
+    shown = cli("sessions", "show", write_log(tmp_path / "a.mcap", ROWS, make_info({"limit": limits}))).out
+    table = shown.partition("Limits")[2]
+    assert "RMS tracking error" in table and "max_error_deg" in table
+
+
 def test_show_json(cli, log):
     shown = cli("show", log, "--json").json
     assert (shown["verdict"], shown["session"], shown["coupling"]) == ("fail", str(log), "shadow")
