@@ -16,6 +16,7 @@ ROOT = Path(__file__).resolve().parents[1]
 FOLDER = Path(os.environ.get("HILBENCH_VENV") or ROOT / ".venv").absolute()
 PYTHON = FOLDER / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 _NOT_SET_UP = 2
+_LIBRARY_TESTS = r"site-packages.+[/\\]tests[/\\]"
 
 
 def say(text: str) -> None:
@@ -52,13 +53,13 @@ def install_packages(packages: list[str]) -> None:
     say(f"Going on without these packages (by Debian's names), which could not be installed: {listed}")
 
 
-def install(extra: str = "") -> None:
+def install(*extras: str) -> None:
     """Quick once it has been done for this pyproject.toml."""
     if sys.version_info < (3, 11):  # noqa: UP036
         give_up(f"hilbench needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
     wanted = hashlib.sha256(bytes(ROOT) + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
-    done = FOLDER / f"hilbench-{extra or 'main'}.installed"
-    if PYTHON.exists() and done.exists() and done.read_text() == wanted:
+    marks = [FOLDER / f"hilbench-{name}.installed" for name in ("main", *extras)]
+    if PYTHON.exists() and all(mark.exists() and mark.read_text() == wanted for mark in marks):
         return
     if not PYTHON.exists() or subprocess.run([PYTHON, "-m", "pip", "-V"], capture_output=True).returncode:
         if not importlib.util.find_spec("ensurepip"):
@@ -70,10 +71,15 @@ def install(extra: str = "") -> None:
         if subprocess.run([sys.executable, "-m", "venv", FOLDER], stdout=sys.stderr).returncode:
             give_up(f"{FOLDER} could not be made. Delete it, install Python's venv module, and try again.")
     say(f"Installing hilbench into {FOLDER}. That takes a minute or two, once.")
-    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    if subprocess.run([*pip, "-e", f".[{extra}]" if extra else "."], cwd=ROOT, stdout=sys.stderr).returncode:
+    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile"]
+    project = f".[{','.join(extras)}]" if extras else "."
+    if subprocess.run([*pip, "-e", project], cwd=ROOT, stdout=sys.stderr).returncode:
         give_up("pip could not install hilbench; its message is above. Check the network, and try again.")
-    done.write_text(wanted)
+    # pip would compile on one core, and the libraries' own tests too. What fails is compiled on import.
+    compile_all = [PYTHON, "-W", "ignore", "-m", "compileall", "-qq", "-j", "0", "-x", _LIBRARY_TESTS]
+    subprocess.run([*compile_all, FOLDER / ("Lib" if os.name == "nt" else "lib")], capture_output=True)
+    for mark in marks:
+        mark.write_text(wanted)
 
 
 def become(module: str, arguments: list[str]) -> None:
@@ -90,5 +96,4 @@ def become(module: str, arguments: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or [""]:
-        install(name)
+    install(*sys.argv[1:])

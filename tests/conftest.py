@@ -14,6 +14,8 @@ from tests.window_libraries import WHY_NO_WINDOW
 pytest_plugins = [] if WHY_NO_WINDOW else ["pytestqt.plugin"]
 pytest.register_assert_rewrite("hilbench.extend.contract")
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+# With a worker on each core, the spinning threads of the linear algebra only take each other's time.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["PYTEST_QT_API"] = "pyqt5"
 
 settings.register_profile(

@@ -56,6 +56,13 @@ def test_it_installs_once_and_a_failure_is_not_remembered(script, capsys):
     assert [".[test]" in call.args[0] for call in script["run"].call_args_list].count(True) == 1
 
 
+def test_extras_that_were_installed_together_are_each_remembered(script):
+    for extras in (("dev", "test"), ("test",), (), ("docs",)):
+        script["install"](*extras)
+    commands = [call.args[0] for call in script["run"].call_args_list]
+    assert [command[-1] for command in commands if "install" in command] == [".[dev,test]", ".[docs]"]
+
+
 @pytest.mark.parametrize("programs", [(), ("apt-get",), ("apt-get", "sudo")])
 def test_packages_that_cannot_be_installed_are_named_and_the_set_up_goes_on(
     script, programs, monkeypatch, capsys
