@@ -53,7 +53,7 @@ def test_show_gives_a_limit_without_a_name_in_words_and_a_users_name_as_it_is(cl
         {"channel": "error_deg", "statistic": "rms", "max": 9},
         {"name": "max_error_deg", "metric": "max_error_deg", "max": 9},
     ]
-    shown = cli("sessions", "show", write_log(tmp_path / "a.mcap", ROWS, make_info({"limit": limits}))).out
+    shown = cli("show", write_log(tmp_path / "a.mcap", ROWS, make_info({"limit": limits}))).out
     table = shown.partition("Limits")[2]
     assert "RMS tracking error" in table and "max_error_deg" in table
 
