@@ -93,6 +93,8 @@ def _limit_row(limit: LimitResult, info: RunInfo) -> tuple[object, ...]:
 
 def print_result(session: Session, advice: Sequence[tuple[str, str]] = ()) -> None:
     """The verdict comes last, where the eye is when a run ends. `advice` is commands, each with its use."""
+    from hilbench.reports.limit_text import verdict_reason
+
     result, warnings = session.result, warnings_of(session)
     for label, text in _head(session).items():
         say(f" {label:<9} {text}")
@@ -131,7 +133,8 @@ def print_result(session: Session, advice: Sequence[tuple[str, str]] = ()) -> No
         say(f"Warning: {warning}", "yellow")
     unsafe = result.ending is not None and result.ending.drive_disabled is False
     say(result.scope)
-    say(f"{result.verdict.upper()}: {result.reason}", STYLES["aborted" if unsafe else result.verdict])
+    style = STYLES["aborted" if unsafe else result.verdict]
+    say(f"{result.verdict.upper()}: {verdict_reason(session)}", style)
 
 
 def print_written(session: Session, path: Path) -> None:

@@ -8,6 +8,7 @@ from hilbench.sessions.record import CheckResult, Ending, LimitResult, Verdict
 from hilbench.units import MS
 
 NOT_DISABLED = "THE DRIVE DID NOT CONFIRM THAT IT IS DISABLED. Make sure that the motor has stopped."
+USUAL_DIGITS = 5
 _NAMED_LIMITS = 5
 _NOT_VALID = "The run is not valid, and says nothing for or against the drive."
 
@@ -157,11 +158,30 @@ def _failure(judged: Judged) -> str:
         return f"{result.name} had nothing to measure in its window"
     if result.value is None:
         return f"{result.name} {'never settled' if judged.never_settled else 'is not a number'}"
-    above = result.max is not None and result.value > result.max
-    bound = f"above {result.max:g}" if above else f"below {result.min:g}"
     blame = " (the bench's timing, not the drive)" if judged.on_bench else ""
     blame += " (the predicted torque)" if judged.predicted else ""
-    return f"{result.name} is {f'{result.value:.5g} {result.unit}'.strip()}, {bound}{blame}"
+    return miss_text(result) + blame
+
+
+def missed_bound(result: LimitResult) -> tuple[str, float] | None:
+    """The side on which the value lies beyond a bound, and that bound."""
+    if result.value is not None and result.max is not None and result.value > result.max:
+        return "above", result.max
+    if result.value is not None and result.min is not None and result.value < result.min:
+        return "below", result.min
+    return None
+
+
+def miss_text(result: LimitResult, most_digits: int = 17) -> str:
+    """With as many digits as show that the value is beyond its bound. There must be a missed bound."""
+    missed = missed_bound(result)
+    assert missed
+    side, bound = missed
+    for digits in range(USUAL_DIGITS, most_digits + 1):
+        shown, allowed = f"{result.value:.{digits}g}", f"{bound:.{max(digits, 6)}g}"
+        if float(shown) > float(allowed) if side == "above" else float(shown) < float(allowed):
+            break
+    return f"{result.name} is {f'{shown} {result.unit}'.strip()}, {side} {allowed}"
 
 
 def _remarks(judged: list[Judged]) -> list[str]:

@@ -1,11 +1,12 @@
 """Judged limits, and the reasons that name them, in words."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from hilbench.bench.labels import in_a_sentence, key_unit
 from hilbench.judging.limits import Limit
+from hilbench.judging.verdict import USUAL_DIGITS, miss_text, missed_bound
 from hilbench.reports.summary import sentence
 from hilbench.sessions.record import LimitResult, RunInfo, Session
 from hilbench.sessions.wording import (
@@ -41,10 +42,14 @@ def stated_limits(session: Session) -> list[Limit]:
     return [Limit.model_validate(table) for table in session.info.bench.get("limit") or []]
 
 
+def own_names(info: RunInfo) -> set[str]:
+    """Those that the user gave to limits."""
+    return {table["name"] for table in info.bench.get("limit") or [] if table.get("name")}
+
+
 def limit_name(result: LimitResult, info: RunInfo) -> str:
     """The user's own name for it, as it is, or else words for what it bounds."""
-    named = any(table.get("name") == result.name for table in info.bench.get("limit") or [])
-    return result.name if named else label_words(result.name)
+    return result.name if result.name in own_names(info) else label_words(result.name)
 
 
 def limit_rows(results: Sequence[LimitResult], stated: Sequence[Limit] = ()) -> list[LimitRow]:
@@ -75,9 +80,8 @@ def label_words(label: str) -> str:
     return (f"{_STATISTICS[statistic]} {in_a_sentence(words)}" if statistic else words) + window
 
 
-def reason_words(reason: str, results: Sequence[LimitResult], stated: Sequence[Limit] = ()) -> str:
-    """The recorded reason, with words for keys and its figures rounded. Users' names stay as they are."""
-    names = {limit.name for limit in stated if limit.name}
+def reason_words(reason: str, results: Sequence[LimitResult], names: Collection[str]) -> str:
+    """The recorded reason, with words for keys and its figures rounded. Users' `names` stay as they are."""
     said: dict[str, str] = {}
     for result in results:
         said[result.name] = name = (
@@ -85,14 +89,22 @@ def reason_words(reason: str, results: Sequence[LimitResult], stated: Sequence[L
             if result.name in names or "_" not in result.name
             else in_a_sentence(label_words(result.name))
         )
-        for side, bound in (("above", result.max), ("below", result.min)):
-            if result.value is not None and bound is not None:
-                recorded = f"{result.name} is {f'{result.value:.5g} {result.unit}'.strip()}, {side} {bound:g}"
-                said[recorded] = f"{name} is {_value(result)}, {side} {_bound(bound, result)}"
+        if missed := missed_bound(result):
+            words = f"{name} is {_value(result)}, {missed[0]} {_bound(missed[1], result)}"
+            # Logs of 0.1.0 never have more than the usual digits.
+            said[miss_text(result)] = said[miss_text(result, USUAL_DIGITS)] = words
     known = "|".join(map(re.escape, sorted(said, key=len, reverse=True)))
     parts = re.split(rf"(?<!\w)({known})(?!\w)", reason) if known else [reason]
     text = "".join(said[part] if number % 2 else plain_words(part) for number, part in enumerate(parts))
     return text if reason.startswith(tuple(names)) else sentence(text)
+
+
+def verdict_reason(session: Session) -> str:
+    """For whoever runs the bench: limits are in words, and a trip keeps the key that would change it."""
+    result = session.result
+    if result.verdict not in ("pass", "fail"):
+        return result.reason
+    return reason_words(result.reason, result.limits, own_names(session.info))
 
 
 def plain_words(text: str) -> str:

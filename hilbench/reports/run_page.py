@@ -9,7 +9,7 @@ from hilbench.judging.metrics import FIDELITY, has_rotor
 from hilbench.judging.settling import DEFAULT_BAND_SHARE
 from hilbench.reports import figures
 from hilbench.reports.bounds import drawn_limits
-from hilbench.reports.limit_text import limit_rows, reason_words, stated_limits
+from hilbench.reports.limit_text import limit_rows, own_names, reason_words, stated_limits
 from hilbench.reports.page import Letterhead, render
 from hilbench.reports.panels import motion_panels, panel
 from hilbench.reports.summary import figure_text, overview, standing_of
@@ -40,7 +40,7 @@ def run_page(session: Session, letterhead: Letterhead) -> str:
         started=info.started,
         letterhead=letterhead,
         verdict=result.verdict,
-        reason=reason_words(result.reason, result.limits, stated),
+        reason=reason_words(result.reason, result.limits, own_names(session.info)),
         standing=standing_of(info),
         cautions=_cautions(session),
         overview=overview(session, bench),

@@ -9,7 +9,7 @@ from hilbench.errors import InputError
 from hilbench.logs.reader import read_summary
 from hilbench.reports import figures
 from hilbench.reports.bounds import drawn_limits
-from hilbench.reports.limit_text import limit_rows, reason_words, stated_limits
+from hilbench.reports.limit_text import limit_rows, own_names, reason_words, stated_limits
 from hilbench.reports.page import Letterhead, render
 from hilbench.reports.panels import motion_panels
 from hilbench.reports.run_page import worded
@@ -53,7 +53,7 @@ def suite_page(suite: SuiteResult, letterhead: Letterhead) -> str:
         started=suite.started,
         letterhead=letterhead,
         verdict=suite.verdict,
-        reason=reason_words(suite.reason, limits, [each for case in cases for each in case["stated"]]),
+        reason=reason_words(suite.reason, limits, {name for case in cases for name in case["names"]}),
         standing=_standing(suite),
         cautions=_cautions(suite),
         overview={label: text + varied.get(label, "") for label, text in head.items() if text}
@@ -68,11 +68,12 @@ def suite_page(suite: SuiteResult, letterhead: Letterhead) -> str:
 def _case(case: CaseResult, plotted: bool) -> dict[str, Any]:
     session, trouble = _session(case)
     stated, bench = (stated_limits(session), recorded_bench(session.info.bench)) if session else ([], None)
+    names = own_names(session.info) if session else set()
     return {
         "result": case,
-        "stated": stated,
+        "names": names,
         "bench": bench,
-        "reason": reason_words(case.reason, case.limits, stated),
+        "reason": reason_words(case.reason, case.limits, names),
         "overview": overview(session, bench) if session else {},
         "limits": limit_rows(case.limits, stated),
         "checks": [check for check in case.checks if check.outcome in ("fail", "off")],

@@ -101,10 +101,10 @@ def rounded(value: float | None, digits: int = 3) -> str:
     return _trimmed(f"{value:.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}")
 
 
-def rounded_beside(value: float | None, *others: float | None) -> str:
+def rounded_beside(value: float | None, *others: float | None, least_digits: int = 3) -> str:
     """With as many digits as tell it from `others`: 0.05004 must not read as its bound of 0.05."""
     different = [other for other in others if other is not None and other != value]
-    for digits in range(3, 17):
+    for digits in range(least_digits, 17):
         text = rounded(value, digits)
         if value is None or not math.isfinite(value):
             break

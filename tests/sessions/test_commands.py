@@ -58,6 +58,16 @@ def test_show_gives_a_limit_without_a_name_in_words_and_a_users_name_as_it_is(cl
     assert "RMS tracking error" in table and "max_error_deg" in table
 
 
+def test_the_verdict_names_a_missed_limit_as_its_table_does(cli, tmp_path):
+    rows = ROWS.copy()
+    rows[:, Column.ERROR] = 0.1000004
+    log = write_log(
+        tmp_path / "a.mcap", rows, make_info({"limit": [{"metric": "max_error_deg", "max": 0.1}]})
+    )
+    last = cli("show", log).out.splitlines()[-1]
+    assert last == "FAIL: Not met: largest tracking error is 0.1000004°, above 0.1°."
+
+
 def test_show_json(cli, log):
     shown = cli("show", log, "--json").json
     assert (shown["verdict"], shown["session"], shown["coupling"]) == ("fail", str(log), "shadow")

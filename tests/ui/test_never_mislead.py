@@ -241,12 +241,15 @@ def test_limits_are_in_words_and_a_near_miss_does_not_read_as_its_bound(user):
     limits = [
         {"metric": "max_error_deg", "max": 0.1},
         {"name": "max_torque_nm", "metric": "max_error_deg", "max": 0.1000401},
+        {"metric": "max_error_deg", "min": -0.572957795, "max": 0.572957795},
     ]
     user.open(write_log(user.folder / "near.mcap", rows, make_info({"limit": limits}), events=[]))
-    assert user.page.machine.limits.texts()[-2:] == [
-        ["Largest tracking error", "0.10004", "≤ 0.1 deg", "fail"],
-        ["max_torque_nm", "0.1", "≤ 0.1000401 deg", "pass"],
+    assert user.page.machine.limits.texts()[-3:] == [
+        ["Largest tracking error", "0.10004", "≤ 0.1°", "fail"],
+        ["max_torque_nm", "0.1", "≤ 0.10004°", "pass"],
+        ["Largest tracking error", "0.1", "±0.573°", "pass"],
     ]
+    assert "largest tracking error is 0.10004°, above 0.1°" in user.page.reason.text()
 
 
 @pytest.mark.parametrize("typed", ["nan", "0,5"])

@@ -77,6 +77,8 @@ def test_a_pass(given, reason):
         ({"checks": [HOT]}, "the heating check: hot"),
         ({"ending": {"unused_faults": ["no fault"]}}, "no fault"),
         ({"limits": [limit("fail", 3.0)]}, "L is 3 V, above 2"),
+        ({"limits": [limit("fail", 2.000012345)]}, "L is 2.00001 V, above 2"),
+        ({"limits": [limit("fail", 1.5, 1.50000012)]}, "L is 1.5 V, below 1.5000001"),
         ({"limits": [limit("fail", 1.0, 1.5)]}, "L is 1 V, below 1.5"),
         ({"limits": [limit("fail", 3.0, predicted=True)]}, "L is 3 V, above 2 (the predicted torque)"),
         ({"limits": [limit("fail", None)]}, "L is not a number"),

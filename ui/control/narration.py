@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from hilbench.reports.limit_text import verdict_reason
 from hilbench.sessions.channels import Column
 from hilbench.sessions.describe import session_key, warnings_of
 from hilbench.sessions.record import RunInfo, Session
@@ -62,7 +63,7 @@ def judged(session: Session, whose: str = "") -> Words:
         whose = ", ".join(filter(None, [whose, instead]))
         more += " This is not the verdict of a bench's own move and settings: for that, press Start."
         tone = "muted" if session.verdict == "pass" else tone
-    return Words(session.verdict.upper(), tone, session.result.reason + more, whose)
+    return Words(session.verdict.upper(), tone, verdict_reason(session) + more, whose)
 
 
 def departure(session: Session) -> str:

@@ -1,5 +1,6 @@
 """Beside the scope: the machine, the motor, the health of the loop and its link, and the limits."""
 
+import math
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,7 +12,7 @@ from hilbench.errors import InputError
 from hilbench.reports.limit_text import limit_name
 from hilbench.sessions.channels import Column, Phase
 from hilbench.sessions.record import CheckResult, LimitResult, RunInfo
-from hilbench.sessions.wording import rounded, rounded_beside
+from hilbench.sessions.wording import rounded_beside, with_unit
 from hilbench.studies.drawing import Draughtsman, motor_envelope
 from ui.machine.drawing import Drawing
 from ui.machine.envelope import EnvelopeView
@@ -27,7 +28,6 @@ _HEALTH = {
 _ON_THE_CLOCK = (Column.LATENESS, Column.OVERRUNS)
 _COUNTS = (Column.OVERRUNS, Column.LINK_ERRORS)
 _NUMBERS_EVERY_S = 0.15
-_BOUND_DIGITS = 8
 
 
 class MachinePanel(QWidget):
@@ -36,6 +36,7 @@ class MachinePanel(QWidget):
         self.drawing, self.envelope = Drawing(), EnvelopeView()
         self.limits = Table(["Limit", "Value", "Bound", ""])
         self.limits.setMinimumHeight(50)
+        self.limits.setWordWrap(True)
         self.health = {each: Label("–") for each in _HEALTH}
         self._info: RunInfo | None = None
         self._numbers_at = 0.0
@@ -108,8 +109,7 @@ class MachinePanel(QWidget):
         stated = [
             (
                 limit_name(limit, self._info) if self._info else limit.name,
-                None if limit.value is None else rounded_beside(limit.value, limit.min, limit.max),
-                _bound(limit),
+                *_figures(limit),
                 outcome(limit.outcome),
             )
             for limit in limits
@@ -117,8 +117,15 @@ class MachinePanel(QWidget):
         self.limits.fill([*notable, *stated])
 
 
-def _bound(limit: LimitResult) -> str:
-    low, high = (rounded(bound, _BOUND_DIGITS) for bound in (limit.min, limit.max))
+def _figures(limit: LimitResult) -> tuple[str | None, str]:
+    """The value and its bounds, as short as they can be without reading as each other."""
+    value = None if limit.value is None else rounded_beside(limit.value, limit.min, limit.max)
+    shown = float(value) if value and math.isfinite(limit.value or 0) else None
+    low, high = (rounded_beside(bound, shown, least_digits=4) for bound in (limit.min, limit.max))
     if limit.min is None:
-        return "" if limit.max is None else f"≤ {high} {limit.unit}"
-    return f"≥ {low} {limit.unit}" if limit.max is None else f"{low} to {high} {limit.unit}"
+        bounds = "" if limit.max is None else f"≤ {high}"
+    elif limit.max is None:
+        bounds = f"≥ {low}"
+    else:
+        bounds = f"±{high}" if low == f"-{high}" else f"{low} to {high}"
+    return value, bounds and with_unit(bounds, limit.unit)

@@ -2,7 +2,7 @@
 
 from hilbench.bench.settings import recorded_bench
 from hilbench.reports.differences import metrics_between, settings_between
-from hilbench.reports.limit_text import limit_rows, reason_words, stated_limits
+from hilbench.reports.limit_text import limit_rows, own_names, reason_words, stated_limits
 from hilbench.reports.summary import overview
 from hilbench.sessions.channels import Column, channels_for
 from hilbench.sessions.describe import (
@@ -41,7 +41,7 @@ def details(session: Session) -> list[Row]:
     said = {"Name": session_key(info, "name"), "Operator": session_key(info, "operator")}
     rows: list[tuple[str, object]] = [
         ("Verdict", outcome(result.verdict)),
-        ("Reason", reason_words(result.reason, result.limits, stated)),
+        ("Reason", reason_words(result.reason, result.limits, own_names(info))),
         ("Proved", result.scope),
         *(("Note", note) for note in session.notes),
         *((name, text) for name, text in said.items() if text),

@@ -13,7 +13,7 @@ class NumberOption(QWidget):
         super().__init__()
         self.label, self.editor = Label(words), QLineEdit()
         self.editor.setPlaceholderText(usual)
-        self.editor.setFixedWidth(80)
+        self.editor.setFixedWidth(max(80, self.editor.fontMetrics().horizontalAdvance(f"{usual}MM")))
         self.setLayout(row(self.label, self.editor))
 
     def value(self) -> float | None:
