@@ -88,6 +88,8 @@ class Stand(ExitStack):
         self.log = self.folder / "run.mcap"
         self._cable = self.enter_context(ExitStack())
         port = self._cable.enter_context(served(SlcanAdapter(self.bus) if loaded.can else self.bus))
+        # Held open, the terminal's number goes to no other test while an unplugged run still claims it.
+        self.callback(os.close, os.open(port, os.O_RDONLY | os.O_NOCTTY))
         link = {"drive.can": f"slcan:{port}"} if loaded.can else {"drive.serial": port, "drive.rate_hz": 5}
         self.keys = {**KEYS, "drive.profile": profile, **link, **(keys or {})}
 
